@@ -1,0 +1,52 @@
+"""Where the barcode, the UMI and the cDNA lie in a set of reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Strand(StrEnum):
+    """Which strand of the transcript the first cDNA read comes from."""
+
+    FORWARD = "forward"
+    REVERSE = "reverse"
+    UNSTRANDED = "unstranded"
+
+
+@dataclass(frozen=True)
+class Part:
+    """Bases `start` to `stop` (zero-based, half open) of one read; no `stop` means to its end."""
+
+    file: int
+    start: int = 0
+    stop: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.file},{self.start},{self.stop or 0}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the mapper needs to know of an assay. Parts of one kind are joined in order."""
+
+    cdna: tuple[Part, ...]
+    barcode: tuple[Part, ...] = ()
+    umi: tuple[Part, ...] = ()
+    strand: Strand = Strand.UNSTRANDED
+    paired: bool = False
+    """The two cDNA parts are mates, read from the opposite ends of one fragment."""
+    tag: str = ""
+    """Bases that open the first UMI part in UMI-bearing reads only, as in Smart-seq3."""
+    umi_in_header: bool = False
+    """The UMI is the `RX:Z:` field of the first read's header."""
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Every part, in the order of a technology string."""
+        return self.barcode + self.umi + self.cdna
+
+    @property
+    def files(self) -> int:
+        """How many reads make one set."""
+        return 1 + max(part.file for part in self.parts)
