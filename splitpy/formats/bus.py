@@ -1,0 +1,147 @@
+"""BUS files (Melsted et al. 2019): a header, then one 32-byte record for each read or set of equal reads.
+
+To write one: `output.write(BusHeader(...).to_bytes())`, then `output.write(records)` for each array of
+RECORD. The header's size depends only on its text, so `Output.write_at` can amend the lengths later.
+"""
+
+import os
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitpy.core.errors import DataError, UsageError
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.formats.streams import InputStream, looks_like
+
+# Barcodes and UMIs take two bits a base, the last base lowest. Bits above a barcode may name its sample.
+RECORD = np.dtype(
+    [("barcode", "<u8"), ("umi", "<u8"), ("ec", "<i4"), ("count", "<u4"), ("flags", "<u4"), ("pad", "<u4")]
+)
+Records = NDArray[Any]
+
+MOST_BASES = 32
+_MAGIC = b"BUS\0"
+_COMPRESSED_MAGIC = b"BUS\1"
+_VERSION = 1
+_FIXED = struct.Struct("<4sIIII")  # magic, version, barcode length, UMI length, text length
+_LONGEST_TEXT = 1 << 26
+
+
+class BusHeader(NamedTuple):
+    barcode_length: int
+    umi_length: int
+    text: bytes = b"BUS file produced by splitpy"
+
+    def to_bytes(self) -> bytes:
+        return _FIXED.pack(_MAGIC, _VERSION, self.barcode_length, self.umi_length, len(self.text)) + self.text
+
+
+def _read_header(stream: InputStream) -> BusHeader:
+    head = stream.head
+    if not head:
+        raise DataError(f"{stream.name}: is empty, but a BUS file is expected: did the step before it fail?")
+    if head.startswith(_COMPRESSED_MAGIC):
+        raise DataError(f"{stream.name}: is compressed BUS (BUSZ): expand it with `bustools decompress`")
+    if not _MAGIC.startswith(head[:4]):
+        raise DataError(f"{stream.name}: is not a BUS file: it looks like {looks_like(head)}")
+    cut = DataError(f"{stream.name}: ends inside the BUS header: the file is cut short")
+    if len(head) < _FIXED.size:
+        raise cut
+    _, version, barcode_length, umi_length, text_length = _FIXED.unpack(stream.read(_FIXED.size))
+    if version != _VERSION:
+        raise DataError(f"{stream.name}: is BUS version {version}, but only version {_VERSION} is known")
+    if max(barcode_length, umi_length) > MOST_BASES or text_length > _LONGEST_TEXT:
+        raise DataError(
+            f"{stream.name}: the BUS header is damaged: it gives barcodes of {barcode_length} bases, "
+            f"UMIs of {umi_length} and a text of {text_length} bytes"
+        )
+    text = stream.read(text_length)
+    if len(text) < text_length:
+        raise cut
+    return BusHeader(barcode_length, umi_length, text)
+
+
+class BusReader:
+    """The records of one or more BUS files, end to end. `header` is that of the first."""
+
+    def __init__(self, paths: Sequence[StrPath]) -> None:
+        self._waiting = [os.fspath(path) for path in paths]
+        if not self._waiting:
+            raise UsageError("no BUS file is given")
+        if self._waiting.count(STANDARD_STREAM) > 1:
+            raise UsageError('"-" is given twice, but standard input can be read only once')
+        self.records = 0  # read so far, from all files
+        self._starts: list[tuple[int, str]] = []  # the first record and the name of each file opened
+        self.header = self._open_next()
+
+    def _open_next(self) -> BusHeader:
+        self._stream = InputStream(self._waiting.pop(0))
+        self._starts.append((self.records, self._stream.name))
+        try:
+            return _read_header(self._stream)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def name(self) -> str:
+        """The first file's name."""
+        return self._starts[0][1]
+
+    def place(self, record: int) -> str:
+        """The file and the number in it, for a message, of a record that has been read (counted from 0)."""
+        first, name = next(start for start in reversed(self._starts) if start[0] <= record)
+        return f"{name}: record {record - first + 1:,}"
+
+    def read_into(self, buffer: Records) -> int:
+        """Fill an array of RECORD. Fewer than its length means that the last file has ended."""
+        filled = 0
+        while True:
+            count, odd_bytes = divmod(self._stream.readinto(buffer[filled:].view(np.uint8)), RECORD.itemsize)
+            filled += count
+            self.records += count
+            if odd_bytes:
+                raise DataError(f"{self.place(self.records)} is cut short: the file is incomplete")
+            if filled == len(buffer) or not self._waiting:
+                return filled
+            self.close()
+            self._require_same_lengths(self._open_next())
+
+    def _require_same_lengths(self, other: BusHeader) -> None:
+        if other[:2] != self.header[:2]:
+            raise DataError(
+                f"{self._stream.name}: has barcodes of {other.barcode_length} bases and UMIs of "
+                f"{other.umi_length}, but {self.name} has {self.header.barcode_length} and "
+                f"{self.header.umi_length}: they cannot be combined"
+            )
+
+    def batches(self, size: int = 1 << 16) -> Iterator[Records]:
+        """The remaining records. Each batch is overwritten by the next."""
+        buffer = np.empty(size, RECORD)
+        while count := self.read_into(buffer):
+            yield buffer[:count]
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read_bus(path: StrPath) -> tuple[BusHeader, Records]:
+    """A whole file, in memory."""
+    with BusReader([path]) as reader:
+        return reader.header, np.concatenate([np.empty(0, RECORD), *map(np.copy, reader.batches())])
+
+
+def write_bus(path: StrPath, header: BusHeader, records: Records) -> None:
+    with Outputs() as outputs:
+        output = outputs.open(path)
+        output.write(header.to_bytes())
+        output.write(np.ascontiguousarray(records, RECORD))

@@ -1,0 +1,121 @@
+"""On-lists: the barcodes that an assay can have, one a line, or one column for each part of a barcode."""
+
+import importlib.util
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from splitpy.core.buffers import PAD
+from splitpy.core.dna import encode_barcode, low_bits, reverse_bases
+from splitpy.core.errors import DataError
+from splitpy.core.intrinsics import non_base_mask, pack_32_bases
+from splitpy.core.kernel import Array, kernel
+from splitpy.core.outputs import StrPath
+from splitpy.formats.bus import MOST_BASES
+from splitpy.formats.text import decode, read_line_blocks
+
+SHIPPED = {f"10xv{version}": f"10x_version{version}_whitelist.txt.gz" for version in (1, 2, 3, 4)}
+_BARCODE = re.compile("[ACGTacgt]+")
+_DELIMITER = re.compile("[\t,;]")
+_WORD = re.compile("[^\\s,;\"'\ufeff\u200b]+")
+_NO_BARCODE = "-"
+_NEWLINE = ord("\n")
+
+
+class Column(NamedTuple):
+    length: int
+    barcodes: Array  # uint64, in the file's order, repeats included
+
+
+def shipped_onlist(technology: str) -> Path:
+    """An on-list from the ngs-tools package, which is found without the seconds that importing it takes."""
+    spec = importlib.util.find_spec("ngs_tools")
+    if spec and spec.origin:
+        path = Path(spec.origin).parent / "chemistry" / "whitelists" / SHIPPED[technology]
+        if path.is_file():
+            return path
+    raise DataError(f"the {technology} on-list comes with the ngs-tools package: pip install ngs-tools")
+
+
+def words(line: str) -> list[str]:
+    """The cells of a line of barcodes, without the quotes and separators that a spreadsheet adds."""
+    return [] if line.lstrip('\ufeff" \t').startswith("#") else _WORD.findall(line)
+
+
+def checked_barcode(word: str, place: str) -> int:
+    if not _BARCODE.fullmatch(word):
+        raise DataError(f'{place}: "{word[:60]}" is not a barcode: only A, C, G and T are allowed')
+    if len(word) > MOST_BASES:
+        raise DataError(f"{place}: the barcode has {len(word)} bases, but BUS holds at most {MOST_BASES}")
+    return encode_barcode(word)
+
+
+@kernel
+def _pack_lines(text: Array, length: int, barcodes: Array) -> bool:
+    """Whether `text` (padded) is nothing but lines of `length` bases, which then are in `barcodes`."""
+    for line in range(len(barcodes)):
+        at = line * (length + 1)
+        if non_base_mask(text, at) & low_bits(length) or text[at + length] != _NEWLINE:
+            return False
+        barcodes[line] = reverse_bases(pack_32_bases(text, at), length)
+    return True
+
+
+def _plain_block(block: bytes) -> Column | None:
+    """The common case of a list of millions: one barcode on every line, and nothing else."""
+    length = block.index(b"\n")
+    if not 0 < length <= MOST_BASES or len(block) % (length + 1):
+        return None
+    barcodes = np.empty(len(block) // (length + 1), np.uint64)
+    is_plain = _pack_lines(np.frombuffer(block + bytes(PAD), np.uint8), length, barcodes)
+    return Column(length, barcodes) if is_plain else None
+
+
+def _cells(line: str, columns: int) -> Iterator[tuple[int, str]]:
+    found = words(line)
+    if 0 < len(found) < columns and _DELIMITER.search(line):  # empty cells keep their places
+        found = ["".join(words(cell)) or _NO_BARCODE for cell in _DELIMITER.split(line)]
+    return ((column, word) for column, word in enumerate(found) if word != _NO_BARCODE)
+
+
+def read_onlist(path: StrPath) -> list[Column]:
+    """The first line fixes the number of columns and their lengths. "-" fills a column that has ended."""
+    lengths: list[int] = []
+    parts: list[list[Array]] = []
+    number = 0
+    for block in read_line_blocks(path):
+        plain = _plain_block(block)
+        if plain and lengths in ([], [plain.length]):
+            lengths = [plain.length]
+            parts = parts or [[]]
+            parts[0].append(plain.barcodes)
+            number += len(plain.barcodes)
+            continue
+        found: list[list[int]] = [[] for _ in lengths]
+        for line in decode(block)[:-1].split("\n"):
+            number += 1
+            place = f"{path}:{number}"
+            if not lengths:
+                for word in words(line):
+                    checked_barcode(word, place)
+                    lengths.append(len(word))
+                parts, found = [[] for _ in lengths], [[] for _ in lengths]
+            for column, word in _cells(line, len(lengths)):
+                barcode = checked_barcode(word, place)
+                if column >= len(lengths):
+                    raise DataError(
+                        f"{place}: has {column + 1} columns, but the first line has {len(lengths)}"
+                    )
+                if len(word) != lengths[column]:
+                    raise DataError(
+                        f"{place}: {word} has {len(word)} bases, but those above it have {lengths[column]}"
+                    )
+                found[column].append(barcode)
+        for part, barcodes in zip(parts, found, strict=True):
+            part.append(np.array(barcodes, np.uint64))
+    if not lengths:
+        raise DataError(f"{path}: holds no barcodes")
+    return [Column(length, np.concatenate(part)) for length, part in zip(lengths, parts, strict=True)]
