@@ -1,0 +1,1 @@
+"""Assay presets and their barcode lists."""

@@ -1,0 +1,5 @@
+"""`python -m splitpy`."""
+
+from splitpy.cli.main import main
+
+main()

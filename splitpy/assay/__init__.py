@@ -1,0 +1,1 @@
+"""The Assay model, its parsers and its validation."""

@@ -1,0 +1,1 @@
+"""Flags to a workflow call, and nothing else."""

@@ -1,0 +1,99 @@
+"""The `splitpy` command: finds the subcommand, and turns errors into one line and an exit code."""
+
+import contextlib
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from splitpy import __version__
+from splitpy.core.errors import SplitpyError, UsageError, note
+
+# Each is the module splitpy.cli.<name>, imported only when it runs.
+COMMANDS = {
+    "split": "Find tags in reads; extract, trim, assign and demultiplex (as splitcode).",
+    "check": "Draw a config's read layout, report its faults, or convert it to YAML.",
+    "explain": "Show what split finds in the first reads, and why it drops some.",
+    "decode": "Turn pseudobarcodes into tag names.",
+    "ref": "Build targets and an index from a genome and its annotation (as kb ref).",
+    "index": "Build a k-mer index (as kallisto index).",
+    "inspect": "Describe an index (as kallisto inspect).",
+    "map": "Pseudoalign reads to a BUS file (as kallisto bus).",
+    "bus": "Sort, correct, count and print BUS files (as bustools).",
+    "simulate": "Make a genome and reads with known truth.",
+    "demo": "Take a small simulated SPLiT-seq run to a count matrix.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"splitpy.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="splitpy")
+def splitpy() -> None:
+    """Raw sequencing reads of any layout to clean reads and single-cell count matrices."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit code. Commands find the line in click's `obj`."""
+    try:
+        try:
+            with splitpy.make_context("splitpy", list(arguments), obj=["splitpy", *arguments]) as context:
+                splitpy.invoke(context)
+        except click.exceptions.Exit as done:
+            return done.exit_code
+        except click.exceptions.NoArgsIsHelpError as bare:
+            click.echo(bare.format_message(), err=True)
+            return UsageError.exit_code
+        except click.ClickException as error:
+            raise UsageError(error.format_message()) from None
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader has what it wanted; the code is the one that SIGPIPE gives
+        return 128 + signal.SIGPIPE
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except SplitpyError as error:
+        note(f"error: {error}")
+        return error.exit_code
+    except OSError as error:
+        note(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        return 1
+    except MemoryError:
+        note("error: out of memory")
+        return 1
+    return 0
+
+
+def _terminate(number: int, _frame: object) -> NoReturn:
+    """Unwind, so that a job killed by its scheduler removes its partial files."""
+    raise SystemExit(128 + number)
+
+
+def main() -> NoReturn:
+    # Nothing here calls BLAS, whose threads would spin at start-up on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        code = run(sys.argv[1:])
+    except SystemExit as stop:
+        code = stop.code if isinstance(stop.code, int) else 1
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    # Outputs are closed by now. Tearing down numba takes as long as a small job.
+    os._exit(code)

@@ -1,0 +1,42 @@
+"""The errors that reach users as one line, and notes on standard error."""
+
+import difflib
+import sys
+from collections.abc import Iterable
+
+
+class SplitpyError(Exception):
+    """A job cannot go on. The message says where, what, and how to mend it."""
+
+    exit_code = 1
+
+
+class DataError(SplitpyError):
+    """A file cannot be read or written, or does not hold what it should."""
+
+
+class UsageError(SplitpyError):
+    """The options or the config ask for something impossible."""
+
+    exit_code = 2
+
+
+def file_error(path: object, error: OSError) -> DataError:
+    """The operating system's complaint, with the name that the user knows the file by."""
+    return DataError(f"{path}: {error.strerror or error}")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """' (did you mean "x"?)' for the nearest known word, or nothing when none is near."""
+    by_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=0.4)
+    return f' (did you mean "{by_case[nearest[0]]}"?)' if nearest else ""
+
+
+def note(message: str) -> None:
+    """Tell the user something. Standard output carries data only."""
+    print(f"splitpy: {message}", file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    note(f"warning: {message}")

@@ -1,0 +1,115 @@
+"""The ordered worker pool that runs every streaming stage.
+
+Each worker owns one batch and its buffers. It fills the batch from the source, works on it beside the
+other workers, and takes a *turn* for what must happen in input order, such as numbering and writing.
+So memory is bounded by the number of workers, and output does not depend on it.
+"""
+
+import contextlib
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+
+# `with turn("write"):` runs once every earlier batch has left its block of that name.
+# Every batch must take the same turns, in the same order.
+Turn = Callable[[str], AbstractContextManager[None]]
+
+
+class _Stopped(Exception):
+    """Another worker failed."""
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.reading = threading.Lock()
+        self.changed = threading.Condition()
+        self.tickets = 0
+        self.served: Counter[str] = Counter()
+        self.failures: dict[int, BaseException] = {}
+
+    @contextlib.contextmanager
+    def turn(self, name: str, ticket: int) -> Iterator[None]:
+        with self.changed:
+            while self.served[name] != ticket:
+                if self.failures and min(self.failures) < ticket:
+                    raise _Stopped
+                self.changed.wait()
+        yield
+        with self.changed:
+            self.served[name] += 1
+            self.changed.notify_all()
+
+    def fail(self, ticket: int, error: BaseException) -> None:
+        with self.changed:
+            self.failures[ticket] = error
+            self.changed.notify_all()
+
+    def work(self, take: Callable[[], Any], process: Callable[[Any, Turn], None]) -> None:
+        ticket = -1
+        try:
+            while True:
+                with self.reading:
+                    ticket, self.tickets = self.tickets, self.tickets + 1
+                    try:
+                        batch = None if self.failures else take()
+                    except BaseException as error:  # recorded under the lock, so that nobody reads on
+                        self.fail(ticket, error)
+                        return
+                if batch is None:
+                    return
+                process(batch, lambda name: self.turn(name, ticket))  # noqa: B023
+        except _Stopped:
+            pass
+        except BaseException as error:
+            self.fail(ticket, error)
+
+
+def run_ordered(
+    make_taker: Callable[[], Callable[[], Batch | None]],
+    make_worker: Callable[[], Callable[[Batch, Turn], None]],
+    threads: int,
+) -> None:
+    """Process a stream of batches on `threads` workers.
+
+    Both factories are called once for each worker, so that what they return can own buffers. A taker
+    returns the next batch, or None at the end, and only one runs at a time. Of several errors, that of
+    the earliest batch is raised.
+    """
+    pool = _Pool()
+    # Daemons, so that an interrupt is not held up by a worker that waits on a pipe.
+    workers = [
+        threading.Thread(target=pool.work, args=(make_taker(), make_worker()), daemon=True)
+        for _ in range(threads)
+    ]
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            worker.join()
+    except BaseException as interrupt:
+        pool.fail(-1, interrupt)
+        raise
+    if pool.failures:
+        raise pool.failures[min(pool.failures)]
+
+
+def map_ordered(
+    function: Callable[[Batch], Result],
+    items: Iterable[Batch],
+    threads: int,
+    consume: Callable[[Result], object] = lambda _: None,
+) -> None:
+    """consume(function(item)) for each item: `function` in parallel, `consume` in order."""
+    boxed = ((item,) for item in items)
+
+    def process(box: tuple[Batch], turn: Turn) -> None:
+        result = function(box[0])
+        with turn("consume"):
+            consume(result)
+
+    run_ordered(lambda: lambda: next(boxed, None), lambda: process, threads)

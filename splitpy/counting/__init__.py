@@ -1,0 +1,1 @@
+"""From BUS records to count matrices."""

@@ -1,0 +1,58 @@
+"""BGZF (SAM specification, section 4.1): gzip in independent blocks, so that workers can deflate."""
+
+import struct
+import zlib
+from typing import Any
+
+from isal import isal_zlib
+
+from splitpy.core.outputs import Output, Outputs, StrPath
+
+_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+_BLOCK_BYTES = 0xFF00  # leaves room for data that deflating makes longer
+_OVERHEAD = len(_HEADER) + 2 + 8
+_HIGHEST_ISAL_LEVEL = 2  # above it, zlib is slower but makes smaller files
+END_OF_FILE = _HEADER + bytes.fromhex("1b0003000000000000000000")
+
+
+def deflate(data: Any, level: int = 1) -> bytes:
+    """Bytes as whole BGZF blocks. Levels run from 1 to 9, as gzip's do. Releases the GIL."""
+    compress = isal_zlib.compress if level <= _HIGHEST_ISAL_LEVEL else zlib.compress
+    view = memoryview(data)
+    parts = []
+    for start in range(0, len(view), _BLOCK_BYTES):
+        block = view[start : start + _BLOCK_BYTES]
+        packed = compress(block, level, -zlib.MAX_WBITS)
+        size = struct.pack("<H", len(packed) + _OVERHEAD - 1)
+        parts += [_HEADER, size, packed, struct.pack("<II", isal_zlib.crc32(block), len(block))]
+    return b"".join(parts)
+
+
+def is_bgzf(head: bytes) -> bool:
+    return head[:4] == _HEADER[:4] and head[10:16] == _HEADER[10:]
+
+
+def ends_with_data_block(tail: bytes) -> bool:
+    """Whether these last bytes of a file end on a block of data, where the empty last block is due."""
+    start = len(tail)
+    while (start := tail.rfind(_HEADER[:4], 0, start)) >= 0:
+        block = tail[start:]
+        if is_bgzf(block) and int.from_bytes(block[16:18], "little") + 1 == len(block):
+            return any(block[-4:])
+    return False
+
+
+class MaybeGzipped:
+    """An output that is gzipped when its name ends in .gz, or when asked."""
+
+    def __init__(self, outputs: Outputs, path: StrPath, *, gzip: bool = False, level: int = 1) -> None:
+        self.gzip = gzip or str(path).endswith(".gz")
+        self.level = level
+        self.output: Output = outputs.open(path, END_OF_FILE if self.gzip else b"")
+
+    def encode(self, data: Any) -> Any:
+        """The bytes for `output.write`. Workers call this outside their turn."""
+        return deflate(data, self.level) if self.gzip else data
+
+    def write(self, data: Any) -> None:
+        self.output.write(self.encode(data))

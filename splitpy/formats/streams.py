@@ -1,0 +1,208 @@
+"""Input as a stream of plain bytes, however the file was compressed or encoded."""
+
+import codecs
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any, Self
+
+from isal import isal_zlib
+
+from splitpy.core.errors import DataError, file_error
+from splitpy.core.outputs import STANDARD_STREAM, StrPath, widen_pipe
+from splitpy.formats import bgzf
+
+_GZIP = b"\x1f\x8b"
+_OTHER_COMPRESSIONS = {b"BZh": "bz2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst"}
+_WIDE_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFFED_BYTES = 4096
+_INFLATER_BYTES = 1 << 18
+
+
+class _Peekable(io.RawIOBase):
+    """A stream whose first bytes can be looked at, even in a pipe, and whose reads are never short."""
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        self.head = b""
+        start = bytearray(_SNIFFED_BYTES)
+        self.head = bytes(start[: self.readinto(start)])
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer)
+        filled = min(len(self.head), len(view))
+        view[:filled], self.head = self.head[:filled], self.head[filled:]
+        while filled < len(view) and (count := self.source.readinto(view[filled:])):
+            filled += count
+        return filled
+
+
+class _WholeBgzf(io.RawIOBase):
+    """Passes BGZF through, and notices a cut between two blocks, which is valid gzip."""
+
+    def __init__(self, source: _Peekable) -> None:
+        self.source = source
+        self.tail = b""
+
+    def readinto(self, buffer: Any) -> int:
+        count = self.source.readinto(buffer)
+        self.tail = (self.tail + bytes(memoryview(buffer)[max(0, count - 65536) : count]))[-65536:]
+        if count == 0 and bgzf.ends_with_data_block(self.tail):
+            raise EOFError
+        return count
+
+
+class _Recoded(io.RawIOBase):
+    """Text in another encoding, or with CR alone between lines, as UTF-8 with LF."""
+
+    def __init__(self, source: _Peekable, encoding: str) -> None:
+        errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+        self.text = io.TextIOWrapper(io.BufferedReader(source), encoding, errors)
+        self.pending = b""
+
+    def readinto(self, buffer: Any) -> int:
+        self.pending = self.pending or self.text.read(1 << 16).encode(errors="surrogateescape")
+        count = min(len(buffer), len(self.pending))
+        buffer[:count], self.pending = self.pending[:count], self.pending[count:]
+        return count
+
+
+def _other_encoding(head: bytes) -> str | None:
+    """The encoding of text that cannot be parsed as it stands."""
+    for mark, encoding in _WIDE_ENCODINGS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:64:2], head[1:64:2]
+    if odd and all(even) and not any(odd):
+        return "utf-16-le"
+    if odd and all(odd) and not any(even):
+        return "utf-16-be"
+    if b"\r" in head[:-1] and b"\n" not in head and b"\0" not in head:
+        return "utf-8-sig"
+    return None
+
+
+class InputStream:
+    """A file or standard input ("-"), inflated if need be. Every failure is a DataError with its name.
+
+    With `text`, a byte-order mark is dropped, and UTF-16, UTF-32 and lone CRs are converted. CRLF is
+    left to the parser.
+    """
+
+    def __init__(self, path: StrPath, *, text: bool = False) -> None:
+        path = os.fspath(path)
+        self.name = "standard input" if path == STANDARD_STREAM else path
+        self.compression = ""
+        self._closing = contextlib.ExitStack()
+        try:
+            with self._naming_errors():
+                self._stream = self._inflated(_Peekable(self._open(path)))
+                if text:
+                    self._stream = self._as_utf8(self._stream)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, path: str) -> Any:
+        if path != STANDARD_STREAM:
+            return self._closing.enter_context(open(path, "rb", buffering=0))
+        with contextlib.suppress(OSError, ValueError):
+            widen_pipe(sys.stdin.fileno())
+        # Unbuffered, because a thread that waits in a buffered read holds a lock that exit needs.
+        return getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+
+    def _inflated(self, raw: _Peekable) -> _Peekable:
+        if raw.head.startswith(_GZIP):
+            self.compression = "gzip"
+            source: Any = _WholeBgzf(raw) if bgzf.is_bgzf(raw.head) else raw
+            # The reader under isal's GzipFile: it inflates straight into our buffer, without the GIL.
+            return self._inflated(_Peekable(isal_zlib._GzipReader(source, _INFLATER_BYTES)))
+        for magic, kind in _OTHER_COMPRESSIONS.items():
+            if raw.head.startswith(magic):
+                from xopen import xopen
+
+                self.compression = kind
+                opened = xopen(io.BufferedReader(raw), "rb", threads=0, format=kind)
+                return _Peekable(self._closing.enter_context(opened))
+        return raw
+
+    @staticmethod
+    def _as_utf8(stream: _Peekable) -> _Peekable:
+        if encoding := _other_encoding(stream.head):
+            return _Peekable(_Recoded(stream, encoding))
+        stream.head = stream.head.removeprefix(codecs.BOM_UTF8)
+        return stream
+
+    @contextlib.contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except EOFError:
+            cause = f"the {self.compression} data is cut short: the download or copy may be incomplete"
+            raise DataError(f"{self.name}: {cause}") from None
+        except UnicodeError as error:
+            raise DataError(f"{self.name}: the text is damaged ({error})") from None
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno:
+                raise file_error(self.name, error) from None
+            # Each compression library has error classes of its own.
+            if self.compression and not isinstance(error, MemoryError):
+                raise DataError(f"{self.name}: the {self.compression} data is corrupt ({error})") from None
+            raise
+
+    @property
+    def head(self) -> bytes:
+        """The first bytes, about 4 kB. Valid until the first read."""
+        return self._stream.head
+
+    def readinto(self, buffer: Any) -> int:
+        """Fill a buffer of bytes. Fewer than its length means that the stream has ended."""
+        with self._naming_errors():
+            return self._stream.readinto(buffer)
+
+    def read(self, size: int = -1) -> bytes:
+        """`size` bytes, fewer only at the end, or all that is left."""
+        if size < 0:
+            return b"".join(iter(lambda: self.read(1 << 20), b""))
+        buffer = bytearray(size)
+        return bytes(memoryview(buffer)[: self.readinto(buffer)])
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def looks_like(head: bytes) -> str:
+    """A guess at what a file is, to finish the sentence "it looks like ..." in a message."""
+    start = head.lstrip()[:64].lower()
+    for magic, kind in (
+        (b"<", "an HTML or XML page, as a failed download leaves"),
+        (b"bam\1", "BAM"),
+        (b"cram", "CRAM"),
+        (b"bus\0", "a BUS file"),
+        (b"pk\3\4", "a zip archive or a spreadsheet"),
+        (b"ncbi.sra", "an SRA archive: convert it with fasterq-dump"),
+        (b"@hd\t", "SAM"),
+        (b"@", "FASTQ"),
+        (b">", "FASTA"),
+    ):
+        if start.startswith(magic):
+            return kind
+    if head[257:262] == b"ustar":
+        return "a tar archive"
+    return "binary data" if b"\0" in head else "other text"

@@ -1,0 +1,1 @@
+"""Build, store and look up k-mers."""

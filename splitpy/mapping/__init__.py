@@ -1,0 +1,1 @@
+"""Pseudoalignment and equivalence classes."""

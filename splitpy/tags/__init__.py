@@ -1,0 +1,1 @@
+"""The tag engine: find tags, extract, edit, assign pseudobarcodes and write reads."""
