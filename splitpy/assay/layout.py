@@ -38,8 +38,9 @@ class Layout:
     """The two cDNA parts are mates, read from the opposite ends of one fragment."""
     tag: str = ""
     """Bases that open the first UMI part in UMI-bearing reads only, as in Smart-seq3."""
-    umi_in_header: bool = False
-    """The UMI is the `RX:Z:` field of the first read's header."""
+    barcode_field: str = ""
+    umi_field: str = ""
+    """SAM tags in the first read's header, such as `CR` and `RX`, that stand in for parts."""
 
     @property
     def parts(self) -> tuple[Part, ...]:

@@ -1,0 +1,126 @@
+"""Colours: the targets that hold a k-mer, and on which strand each holds it.
+
+A colour below the number of targets is that one target, on the text's strand, and takes no space. Any
+other points at three words (first target, count, span) and then the members: a bitmap where they are
+dense, else a sorted bit-packed list. Neither has to be decoded to test a target, so a k-mer of
+thousands of targets costs little in a read that also has a rarer one.
+"""
+
+from typing import NamedTuple
+
+from splitpy.core.intrinsics import leading_zeros, load_u64
+from splitpy.core.kernel import Array, kernel
+from splitpy.index.kmers import i64, u64
+
+# A member is target << 2 | senses.
+SAME, OPPOSITE, EITHER = 1, 2, 3
+MOST_TARGETS = 1 << 29
+ABSENT = 0xFFFFFFFF  # in place of a colour: no k-mer is kept at this position
+IGNORED = 0xFFFFFFFE  # a k-mer of more targets than --ec-max-size allows
+_HEAD = 3
+
+
+class Colours(NamedTuple):
+    words: Array  # uint32, with two spare words at the end
+    targets: int
+
+
+@kernel(inline=True)
+def _member_bits(count: int, span: int) -> int:
+    """The width of a list's members, or 0 where a bitmap of two bits a target is no larger."""
+    width = 66 - leading_zeros(span - 1)
+    return 0 if 2 * span <= count * width else width
+
+
+@kernel(inline=True)
+def _field(words: Array, colour_at: int, bit: int, width: int) -> int:
+    return i64(load_u64(words, 4 * (colour_at + _HEAD) + (bit >> 3)) >> u64(bit & 7)) & ((1 << width) - 1)
+
+
+@kernel(helper=True)
+def encode_colour(members: Array, count: int, words: Array, at: int) -> int:
+    """Write sorted members to int32 words from `at` on, and return where they end."""
+    first = i64(members[0]) >> 2
+    span = (members[count - 1] >> 2) - first + 1
+    width = _member_bits(count, span)
+    words[at], words[at + 1], words[at + 2] = first, count, span
+    at += _HEAD
+    end = at + (((count * width if width else 2 * span) + 31) >> 5)
+    for word in range(at, end + 1):
+        words[word] = 0
+    for which in range(count):
+        member = members[which] - (first << 2)
+        bit = which * width if width else 2 * (member >> 2)
+        placed = (member if width else member & EITHER) << (bit & 31)
+        words[at + (bit >> 5)] |= placed
+        words[at + (bit >> 5) + 1] |= placed >> 32
+    return end
+
+
+@kernel(inline=True)
+def colour_size(colours: Colours, colour: int) -> int:
+    return 1 if colour < colours.targets else i64(colours.words[colour - colours.targets + 1])
+
+
+@kernel(helper=True)
+def list_targets(colours: Colours, colour: int, out: Array) -> int:
+    """Write a colour's targets in order, and return how many there are."""
+    if colour < colours.targets:
+        out[0] = colour
+        return 1
+    words, at = colours.words, colour - colours.targets
+    first, count, span = i64(words[at]), i64(words[at + 1]), i64(words[at + 2])
+    width = _member_bits(count, span)
+    if width:
+        for which in range(count):
+            out[which] = first + (_field(words, at, which * width, width) >> 2)
+    else:
+        which = 0
+        for step in range(span):
+            out[which] = first + step
+            which += _field(words, at, 2 * step, i64(2)) != 0
+    return count
+
+
+@kernel(inline=True)
+def _gallop(words: Array, at: int, width: int, low: int, count: int, member: int) -> int:
+    """The first place from `low` on whose member is no less than this one, or `count`."""
+    high, step = low, 1
+    while high < count and _field(words, at, high * width, width) < member:
+        low, high, step = high + 1, high + step, 2 * step
+    high = min(high, count)
+    while low < high:
+        middle = (low + high) >> 1
+        if _field(words, at, middle * width, width) < member:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel(helper=True)
+def keep_targets(colours: Colours, colour: int, senses: int, targets: Array, count: int) -> int:
+    """Reduce sorted targets[:count] to those that the colour has in one of these senses."""
+    if colour < colours.targets:
+        for which in range(count if senses & SAME else 0):
+            if targets[which] == colour:
+                targets[0] = colour
+                return 1
+        return 0
+    words, at = colours.words, colour - colours.targets
+    first, size, span = i64(words[at]), i64(words[at + 1]), i64(words[at + 2])
+    width = _member_bits(size, span)
+    kept, place = 0, i64(0)
+    for which in range(count):
+        step = targets[which] - first
+        if not 0 <= step < span:
+            continue
+        if width:
+            place = _gallop(words, at, width, place, size, step << 2)
+            member = _field(words, at, place * width, width)
+            held = member if member >> 2 == step else 0
+        else:
+            held = _field(words, at, 2 * step, i64(2))
+        targets[kept] = targets[which]
+        kept += held & senses != 0
+    return kept

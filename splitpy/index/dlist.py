@@ -1,0 +1,70 @@
+"""The set of D-listed k-mers, as it is stored and searched.
+
+Every k-mer that the targets lack is tested against it, so a filter of one bit a minimizer answers
+first: neighbouring k-mers share that bit, and most never reach the sorted list.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splitpy.core.intrinsics import leading_zeros
+from splitpy.core.kernel import Array, kernel
+from splitpy.index.kmers import minimizer_key, minimizer_offset, reverse_complement, u64
+
+_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+_INVERSE = np.uint64(pow(int(_FACTOR), -1, 1 << 64))
+
+
+class DList(NamedTuple):
+    hashes: Array  # uint64, sorted: `d_hash` of each k-mer
+    starts: Array  # int64[2^b + 1]: where the hashes with each value of the top b bits start
+    filter: Array  # uint64[a power of two]
+    overlaps: bool  # some of its k-mers may be in the targets too
+
+
+@kernel(inline=True)
+def d_hash(kmer: np.uint64, reverse: np.uint64) -> np.uint64:
+    return min(kmer, reverse) * _FACTOR
+
+
+@kernel(inline=True)
+def filter_word(bits: Array, minimizer: np.uint64) -> np.uint64:
+    return minimizer >> u64(6) & u64(len(bits) - 1)
+
+
+@kernel(inline=True)
+def may_be_listed(d_list: DList, minimizer: np.uint64) -> bool:
+    return d_list.filter[filter_word(d_list.filter, minimizer)] >> (minimizer & u64(63)) & u64(1) != 0
+
+
+@kernel(inline=True)
+def is_listed(d_list: DList, kmer: np.uint64, reverse: np.uint64) -> bool:
+    hashed = d_hash(kmer, reverse)
+    group = hashed >> u64(leading_zeros(len(d_list.starts) - 1) + 1)
+    found = False
+    for at in range(d_list.starts[group], d_list.starts[group + u64(1)]):
+        found |= d_list.hashes[at] == hashed
+    return found
+
+
+@kernel
+def _fill_filter(hashes: Array, bits: Array, k: int, m: int) -> None:
+    for hashed in hashes:
+        kmer = hashed * _INVERSE
+        reverse = reverse_complement(kmer, k)
+        minimizer = minimizer_key(kmer, reverse, minimizer_offset(kmer, reverse, k, m), k, m)
+        bits[filter_word(bits, minimizer)] |= u64(1) << (minimizer & u64(63))
+
+
+def make_d_list(hashes: Array, k: int, m: int, overlaps: bool = False) -> DList:
+    """From sorted, distinct hashes. The arrays are read-only, as those of an opened index are."""
+    group_bits = max(1, (len(hashes) // 8).bit_length())
+    lowest = np.arange(1 << group_bits, dtype=np.uint64) << np.uint64(64 - group_bits)
+    starts = np.append(np.searchsorted(hashes, lowest), len(hashes))
+    bits = np.zeros(1 << (len(hashes) // 4).bit_length(), np.uint64)
+    if len(hashes):
+        _fill_filter(hashes, bits, k, m)
+    for array in (hashes, starts, bits):
+        array.flags.writeable = False
+    return DList(hashes, starts, bits, overlaps)

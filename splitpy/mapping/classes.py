@@ -1,0 +1,126 @@
+"""Third step for a batch: intersect each read's colours, to give its equivalence class.
+
+Reads repeat the same few combinations of colours, so each worker caches the result. A class that it has
+not met is *pending*, written as ~(its place in the batch), until the batch's turn to be numbered.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splitpy.core.intrinsics import prefetch
+from splitpy.core.kernel import Array, Row, kernel
+from splitpy.index.colours import EITHER, Colours, colour_size, keep_targets, list_targets
+from splitpy.index.kmers import i64
+from splitpy.mapping.outcomes import CONFLICT, MAPPED, OTHER_STRAND, WRONG_STRAND
+
+CACHE_SLOTS = 1 << 18
+CACHED = np.dtype([("check", "u8"), ("ec", "i4"), ("outcome", "u1"), ("unique", "?")], align=True)
+
+
+class Pending(NamedTuple):
+    """Class i is items[starts[i] : starts[i + 1]], and waits in the cache at slots[i]."""
+
+    items: Array  # int32
+    starts: Array  # int64, from starts[0] = 0
+    slots: Array  # int64
+
+
+@kernel(inline=True)
+def _intersect(store: Colours, colours: Array, out: Array) -> int:
+    """Only the smallest colour is decoded."""
+    smallest = i64(colours[0])
+    for colour in colours:
+        if colour_size(store, i64(colour)) < colour_size(store, smallest):
+            smallest = i64(colour)
+    count = list_targets(store, smallest, out)
+    for colour in colours:
+        if count and colour != smallest:
+            count = keep_targets(store, i64(colour), i64(EITHER), out, count)
+    return count
+
+
+@kernel(inline=True)
+def _keep_strand(store: Colours, seen: Row, flip: int, out: Array, count: int) -> int:
+    for mate in range(2):
+        if seen.senses[mate] != EITHER:
+            count = keep_targets(store, i64(seen.lead[mate]), i64(seen.senses[mate]) ^ flip, out, count)
+    return count
+
+
+@kernel(helper=True)
+def _classify(store: Colours, seen: Row, colours: Array, out: Array) -> tuple[int, int]:
+    """The outcome, and how many targets are in `out`, which has room for all targets twice."""
+    shared = _intersect(store, colours[seen.start : seen.start + seen.count], out)
+    if not shared:
+        return CONFLICT, 0
+    spare = out[shared:]
+    for which in range(shared):
+        spare[which] = out[which]
+    count = _keep_strand(store, seen, i64(0), out, shared)
+    if not count:
+        return OTHER_STRAND if _keep_strand(store, seen, i64(EITHER), spare, shared) else WRONG_STRAND, 0
+    out[count] = store.targets  # kallisto's mark for a D-listed read that --dfk-onlist keeps
+    return MAPPED, count + seen.listed
+
+
+@kernel
+def classify_reads(
+    store: Colours,
+    evidence: Array,
+    colours: Array,
+    cache: Array,
+    pending: Pending,
+    fates: Array,
+    records: Array,
+    first: int,
+    waiting: int,
+) -> tuple[int, int]:
+    """Classify from read `first` on, until done or `pending.items` may be too short.
+
+    Returns the next read, and the new number of pending classes.
+    """
+    for read in range(first, len(fates)):
+        prefetch(cache, i64(evidence[min(read + 8, len(fates) - 1)].slot) & (CACHE_SLOTS - 1))
+        fate, seen = fates[read], evidence[read]
+        if fate.outcome != MAPPED:
+            continue
+        slot = i64(seen.slot) & (CACHE_SLOTS - 1)
+        cached = cache[slot]
+        if cached.check != seen.check:
+            start = pending.starts[waiting]
+            if start + 2 * store.targets > len(pending.items):
+                return read, waiting
+            cached.outcome, count = _classify(store, seen, colours, pending.items[start:])
+            cached.check, cached.ec, cached.unique = seen.check, ~waiting, count == 1
+            if count:
+                pending.slots[waiting], pending.starts[waiting + 1] = slot, start + count
+                waiting += 1
+        fate.outcome, fate.unique, records[read].ec = cached.outcome, cached.unique, cached.ec
+    return len(fates), waiting
+
+
+@kernel
+def settle(
+    numbers: Array, slots: Array, cache: Array, fates: Array, records: Array, first_number: int, counts: Array
+) -> int:
+    """Give pending classes their numbers, count the outcomes, and move the mapped records to the front.
+
+    With a `first_number` that is not negative, flags become read numbers. Returns how many are unique.
+    """
+    for which in range(len(numbers)):
+        if cache[slots[which]].ec == ~which:
+            cache[slots[which]].ec = numbers[which]
+    kept = unique = 0
+    for read in range(len(fates)):
+        counts[fates[read].outcome] += 1
+        if fates[read].outcome == MAPPED:
+            record = records[read]
+            if record.ec < 0:
+                record.ec = numbers[~record.ec]
+            if first_number >= 0:
+                record.flags = first_number + read
+            records[kept] = record
+            kept += 1
+            unique += fates[read].unique
+    return unique

@@ -1,0 +1,156 @@
+"""Batches of reads to BUS records: the steps in order, and what the workers share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitpy.assay.layout import Layout
+from splitpy.core.buffers import Buffer
+from splitpy.core.errors import DataError
+from splitpy.core.interner import Interner
+from splitpy.core.kernel import Array
+from splitpy.core.pool import Turn
+from splitpy.formats import bus
+from splitpy.formats.chunks import Reads
+from splitpy.index.colours import Colours
+from splitpy.index.lookup import HIT, PROBE, PROBES_AHEAD, kmers_of
+from splitpy.index.store import Index
+from splitpy.mapping.barcodes import FATE, SAMPLE_BASES, SPAN, compile_layout, cut_reads
+from splitpy.mapping.classes import CACHE_SLOTS, CACHED, Pending, classify_reads, settle
+from splitpy.mapping.evidence import EVIDENCE, LONGEST_FRAGMENT, MATE, SPANS_AHEAD, Search, gather_evidence
+from splitpy.mapping.outcomes import MAPPED, OUTCOMES, MapReport
+
+_FRAGMENTS_WANTED = 10_000
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    samples: Sequence[int] = ()  # for each run of files, the number that goes above its barcodes
+    separate_runs: bool = False  # each run has its own read numbers and fragment lengths
+    number_reads: bool = False
+    dfk_onlist: bool = False
+
+
+class Mapping:
+    """One job. Workers change it only in turn, so nothing in it depends on how many there are."""
+
+    def __init__(
+        self, index: Index, layout: Layout, options: MapOptions, emit: Callable[[Array], object]
+    ) -> None:
+        self.layout, self.options, self.emit = layout, options, emit
+        self.kmers = kmers_of(index)
+        self.colours = Colours(index["colours"], index.summary.targets)
+        self.cuts = compile_layout(layout)
+        self.classes = Interner()
+        self.counts = np.zeros(OUTCOMES, np.int64)
+        self.unique = 0
+        self.lengths = np.zeros((2, bus.MOST_BASES + 1), np.int64)  # of barcodes, and of UMIs
+        self._fragments: dict[int, Array] = {}
+        self._run = self._numbered = 0
+
+    def next_numbers(self, run: int, count: int) -> int:
+        """The number of a batch's first read, or -1 where none is wanted."""
+        if run != self._run and self.options.separate_runs:
+            self._run, self._numbered = run, 0
+        self._numbered += count
+        if self.options.number_reads and self._numbered > 1 << 32:
+            raise DataError("-n cannot number more than 4,294,967,296 reads: map the files separately")
+        return self._numbered - count if self.options.number_reads else -1
+
+    def fragment_lengths(self, run: int) -> Array:
+        """How many of the first measurable pairs have each length."""
+        key = run if self.options.separate_runs else 0
+        return self._fragments.setdefault(key, np.zeros(LONGEST_FRAGMENT, np.int64))
+
+    def add_fragments(self, run: int, fates: Array) -> None:
+        counts = self.fragment_lengths(run)
+        if wanted := _FRAGMENTS_WANTED - counts.sum():
+            lengths = fates["fragment"][(fates["outcome"] == MAPPED) & fates["unique"]]
+            counts += np.bincount(lengths[lengths > 0][:wanted], minlength=LONGEST_FRAGMENT)
+
+    @property
+    def header(self) -> bus.BusHeader:
+        """A part that runs to the read's end has the commonest of its lengths."""
+        layout, lengths = self.layout, []
+        for counts, parts, field, otherwise in (
+            (self.lengths[0], layout.barcode, layout.barcode_field, SAMPLE_BASES),
+            (self.lengths[1], layout.umi, layout.umi_field, 1),
+        ):
+            fixed = sum(part.stop - part.start for part in parts if part.stop)
+            lengths.append(
+                1 + int(counts[1:].argmax()) if counts[1:].any() else fixed or int(bool(field)) or otherwise
+            )
+        if not self.lengths[1, 1:].any():
+            lengths[1] -= len(layout.tag)
+        return bus.BusHeader(lengths[0], lengths[1])
+
+    @property
+    def report(self) -> MapReport:
+        return MapReport.from_counts(self.counts.tolist(), self.unique)
+
+
+class Mapper:
+    """One worker's buffers, and its cache of classes."""
+
+    def __init__(self, mapping: Mapping) -> None:
+        self._mapping = mapping
+        self._cache = np.zeros(CACHE_SLOTS, CACHED)
+        self._records, self._fates, self._spans = Buffer(bus.RECORD), Buffer(FATE), Buffer(SPAN)
+        self._evidence, self._colours = Buffer(EVIDENCE), Buffer(np.uint32)
+        self._query, self._hits = Buffer(np.uint64), Buffer(HIT)
+        self._probes, self._upcoming = np.zeros(PROBES_AHEAD, PROBE), np.zeros(SPANS_AHEAD, PROBE)
+        self._mates = np.zeros(2, MATE)
+        self._items, self._starts, self._slots = Buffer(np.int32), Buffer(np.int64), Buffer(np.int64)
+
+    def _gather(self, text: Array, spans: Array, fates: Array) -> Array:
+        mapping, lengths = self._mapping, spans["stop"] - spans["start"]
+        longest = int(lengths.max())
+        query, hits = self._query.reserve(longest // 32 + 3), self._hits.reserve(longest)
+        evidence = self._evidence.shaped(len(fates))
+        gather_evidence(
+            mapping.kmers,
+            text,
+            spans,
+            mapping.layout.paired,
+            mapping.options.dfk_onlist,
+            Search(query, self._probes, hits, self._upcoming, self._mates),
+            fates,
+            evidence,
+            self._colours.reserve(int(np.maximum(lengths, 0).sum())),
+        )
+        return evidence
+
+    def _classify(self, evidence: Array, fates: Array, records: Array) -> Pending:
+        store, count = self._mapping.colours, len(fates)
+        starts, slots = self._starts.reserve(count + 1), self._slots.reserve(count)
+        read = waiting = 0
+        while read < count:
+            used = int(starts[waiting])
+            pending = Pending(self._items.reserve(2 * (used + store.targets), keep=used), starts, slots)
+            read, waiting = classify_reads(
+                store, evidence, self._colours.array, self._cache, pending, fates, records, read, waiting
+            )
+        return Pending(self._items.array, starts[: waiting + 1], slots[:waiting])
+
+    def __call__(self, reads: Reads, run: int, turn: Turn) -> None:
+        """Map a batch from a run of files. It takes the turns "classes" and "records"."""
+        mapping, count = self._mapping, len(reads.records)
+        records, fates = self._records.shaped(count), self._fates.shaped(count)
+        spans, lengths = self._spans.shaped(count, len(mapping.layout.cdna)), np.zeros_like(mapping.lengths)
+        sample = mapping.options.samples[run] if mapping.options.samples else 0
+        cut_reads(reads, mapping.cuts, sample, records, fates, spans, lengths)
+        evidence = self._gather(reads.text, spans.reshape(-1), fates) if count else self._evidence.array
+        pending = self._classify(evidence, fates, records)
+        with turn("classes"):
+            numbers = mapping.classes.add_all(pending.items, pending.starts)
+            first_number = mapping.next_numbers(run, count)
+        counts = np.zeros_like(mapping.counts)
+        unique = settle(numbers, pending.slots, self._cache, fates, records, first_number, counts)
+        with turn("records"):
+            mapping.counts += counts
+            mapping.lengths += lengths
+            mapping.unique += unique
+            if mapping.layout.paired:
+                mapping.add_fragments(run, fates)
+            mapping.emit(records[: counts[MAPPED]])

@@ -1,0 +1,88 @@
+"""Build a k-mer index."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+
+from splitpy.core.errors import UsageError, file_error
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.index.store import Summary
+
+DEFAULT_MEMORY = 8 << 30
+
+
+@contextlib.contextmanager
+def _temporary_folder(folder: str) -> Iterator[str]:
+    """Made if it is missing, and then removed again."""
+    missing = not os.path.isdir(folder)
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise file_error(folder, error) from None
+    try:
+        yield folder
+    finally:
+        if missing:
+            with contextlib.suppress(OSError):
+                os.rmdir(folder)
+
+
+def _check(k: int, m: int | None, ec_max_size: int | None, overhang: int, threads: int) -> None:
+    if not 3 <= k <= 31 or k % 2 == 0:
+        raise UsageError(f"-k must be odd, from 3 to 31, and {k} is not")
+    if m is not None and not 3 <= m <= k - 2:
+        raise UsageError(f"-m, the minimizer length, must be from 3 to k - 2 = {k - 2} (memory is --memory)")
+    for flag, value in (("--ec-max-size", ec_max_size), ("--d-list-overhang", overhang), ("-t", threads)):
+        if value is not None and not 1 <= value < 1 << 31:
+            raise UsageError(f"{flag} must be at least 1, and less than 2^31")
+
+
+def build_index(
+    fastas: Sequence[StrPath],
+    *,
+    index: StrPath,
+    k: int = 31,
+    minimizer_length: int | None = None,
+    d_list: Sequence[StrPath] = (),
+    d_list_overhang: int = 1,
+    make_unique: bool = False,
+    distinguish: bool = False,
+    ec_max_size: int | None = None,
+    memory: int = DEFAULT_MEMORY,
+    temporary: StrPath | None = None,
+    threads: int = 1,
+) -> Summary:
+    """Index the targets in FASTA files. `memory` is in bytes; `temporary` defaults to the index's folder."""
+    _check(k, minimizer_length, ec_max_size, d_list_overhang, threads)
+    inputs = [os.fspath(path) for path in (*fastas, *d_list)]
+    if not fastas:
+        raise UsageError("no FASTA file of targets is given")
+    if d_list_overhang != 1 and not d_list:
+        raise UsageError("--d-list-overhang needs a D-list (-d)")
+    if inputs.count(STANDARD_STREAM) > 1:
+        raise UsageError('standard input ("-") can be read only once')
+    for path in inputs:  # now, since the D-list is read last
+        try:
+            if path != STANDARD_STREAM:
+                os.stat(path)
+        except OSError as error:
+            raise file_error(path, error) from None
+
+    from splitpy.index.build import Options, write_index
+
+    with Outputs(inputs) as outputs:
+        output = outputs.open(index)
+        with _temporary_folder(os.fspath(temporary or os.path.dirname(output.final) or ".")) as folder:
+            options = Options(
+                k=k,
+                m=minimizer_length,
+                make_unique=make_unique,
+                distinguish=distinguish,
+                ec_max_size=ec_max_size,
+                d_list=d_list,
+                overhang=d_list_overhang,
+                threads=threads,
+                memory=memory,
+                folder=folder,
+            )
+            return write_index(fastas, output, options)
