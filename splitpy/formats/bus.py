@@ -4,6 +4,7 @@ To write one: `output.write(BusHeader(...).to_bytes())`, then `output.write(reco
 RECORD. The header's size depends only on its text, so `Output.write_at` can amend the lengths later.
 """
 
+import contextlib
 import os
 import struct
 from collections.abc import Iterator, Sequence
@@ -12,8 +13,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from splitpy.core.errors import DataError, UsageError
-from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.errors import DataError, SplitpyError, UsageError
+from splitpy.core.outputs import STANDARD_STREAM, Output, Outputs, StrPath
 from splitpy.formats.streams import InputStream, looks_like
 
 # Barcodes and UMIs take two bits a base, the last base lowest. Bits above a barcode may name its sample.
@@ -132,6 +133,19 @@ class BusReader:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+@contextlib.contextmanager
+def writing_records(output: Output, header: BusHeader) -> Iterator[None]:
+    """Write the header. If the block fails, a pipe gets a stray byte, so that its reader finds it cut."""
+    output.write(header.to_bytes())
+    try:
+        yield
+    except SplitpyError:
+        if output.is_stream:
+            with contextlib.suppress(OSError, SplitpyError):
+                output.write(b"\0")
+        raise
 
 
 def read_bus(path: StrPath) -> tuple[BusHeader, Records]:

@@ -1,0 +1,53 @@
+"""`splitpy bus sort`."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+
+from splitpy.bus.radix import ORDERS
+from splitpy.bus.sort import LEAST_MEMORY, Sorter
+from splitpy.bus.spill import Spill
+from splitpy.core.errors import UsageError, note
+from splitpy.core.outputs import Output, Outputs, StrPath
+from splitpy.formats.bus import BusReader, writing_records
+
+
+def _spill_folder(temp: StrPath | None, output: Output) -> str:
+    if temp is None:
+        return tempfile.gettempdir() if output.is_stream else os.path.dirname(output.final)
+    path = os.fspath(temp)
+    if path.endswith(os.sep):
+        os.makedirs(path, exist_ok=True)
+    return path if os.path.isdir(path) else os.path.dirname(path) or os.curdir
+
+
+def sort(
+    *,
+    files: Sequence[StrPath],
+    output: StrPath,
+    order: str = "barcode",
+    keep_flags: bool = True,
+    memory: int = 4 << 30,
+    temp: StrPath | None = None,
+    threads: int = 1,
+) -> int:
+    """Sort records, and join those that differ only in their counts. Returns how many are written.
+
+    order: barcode, umi, count, flags or flags-bc.
+    memory: the most bytes of records to hold at once.
+    temp: a folder for what does not fit, or a prefix of file names in one. Beside the output by default.
+    """
+    if order not in ORDERS:
+        raise UsageError(f'"{order}" is not a sort order: choose from {", ".join(ORDERS)}')
+    if memory < LEAST_MEMORY:
+        raise UsageError(f"{memory:,} bytes of memory are too few to sort in: give a size such as 64M or 4G")
+    with Outputs(files) as outputs:
+        target = outputs.open(output)
+        with Spill(_spill_folder(temp, target)) as spill, BusReader(files) as reader:
+            if temp is not None:
+                spill.check()
+            sorter = Sorter(order=order, keep_flags=keep_flags, memory=memory, threads=threads, spill=spill)
+            with writing_records(target, reader.header):
+                written = sorter.sort(reader, target)
+    note(f"sorted {reader.records:,} records into {written:,}")
+    return written
