@@ -14,6 +14,8 @@ RECORD = np.dtype(
     [("name", "i8"), ("bases", "i8"), ("quals", "i8"), ("name_length", "i4"), ("length", "i4")], align=True
 )
 NO_QUALITIES = -1
+ABSENT = -1  # as a length: the writers pass the record over
+SPAN = np.dtype([("start", "i8"), ("length", "i8")])
 CHUNK_BYTES = 1 << 20
 
 

@@ -1,0 +1,59 @@
+"""A config file, a preset or flags, to an Assay."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Mapping
+
+from splitpy.assay.build import build_assay
+from splitpy.assay.draft import Config, Draft
+from splitpy.assay.flags import FlagValue, add_flags
+from splitpy.assay.model import Assay
+from splitpy.assay.rows import TagReader, preset_path
+from splitpy.assay.table import parse_table
+from splitpy.core.errors import UsageError, note
+from splitpy.formats.text import read_text
+
+# No table starts with a word and a colon, a document marker or a brace.
+_YAML_START = re.compile(r'(\s*#.*\n)*\s*(---|%YAML|\{|"?[\w-]+"?\s*:(\s|$))')
+
+
+def _found(path: str) -> str:
+    """The file, or else the preset of that name."""
+    if not os.path.lexists(path) and os.sep not in path and path != "-":
+        for preset in map(preset_path, (path, f"{path}.yaml", f"{path}.txt")):
+            if os.path.isfile(preset):
+                note(f"{path} is not a file here, so the preset {os.path.basename(preset)} is used")
+                return preset
+    return path
+
+
+def read_config(path: str, reader: TagReader) -> Config:
+    path = _found(path)
+    text = read_text(path)
+    if path.lower().endswith((".yaml", ".yml")) or _YAML_START.match(text):
+        from splitpy.assay.yaml_config import parse_yaml
+
+        return parse_yaml(text, path, reader)
+    return Config(parse_table(text, path), path)
+
+
+def assay_of(config: Config, files: int | None, flags: Mapping[str, FlagValue], reader: TagReader) -> Assay:
+    """`files` is -N, if it was given. Flags are named as the table's columns and directives are."""
+    if files and config.files and files < config.files:
+        raise UsageError(f"-N/--nFastqs is {files}, but the config describes {config.files} reads")
+    add_flags(config.drafts, flags)
+    assay = build_assay(config.drafts, files or config.files or 1, reader)
+    layout = config.layout(assay) if config.layout else None
+    return dataclasses.replace(assay, name=config.name, layout=layout, sources=(config.path, *reader.lists))
+
+
+def load_assay(
+    path: str | None, files: int | None = None, flags: Mapping[str, FlagValue] | None = None
+) -> Assay:
+    if path is not None and flags and flags.get("tags"):
+        raise UsageError("--tags cannot be used with --config")
+    reader = TagReader()
+    return assay_of(
+        Config([Draft()]) if path is None else read_config(path, reader), files, flags or {}, reader
+    )

@@ -1,0 +1,112 @@
+"""The splitcode config file, to drafts."""
+
+import csv
+import re
+from typing import Any
+
+from lark import UnexpectedInput
+
+from splitpy.assay.draft import (
+    LISTS,
+    REPEATABLE,
+    SETTINGS,
+    SWITCHES,
+    Draft,
+    ListLine,
+    Row,
+    Word,
+    column_named,
+)
+from splitpy.assay.grammar import load_grammar
+from splitpy.assay.model import Place
+from splitpy.core.errors import suggestion
+
+_DIRECTIVES = [*SWITCHES, *REPEATABLE, *SETTINGS, "nest", *(f"{name}:" for name in LISTS)]
+_TAG_COLUMN = re.compile(r"\b(tag|barcode)s?\b", re.IGNORECASE)
+
+
+def _with_tabs(text: str) -> str:
+    """A table that a spreadsheet saved with commas or semicolons, with tabs."""
+    headers = [
+        line for line in text.split("\n") if re.fullmatch(r'["\w,; ]+', line) and _TAG_COLUMN.search(line)
+    ]
+    separator = next((mark for mark in ",;" if headers and mark in headers[0]), None)
+    if separator is None or not re.search(r"\b(id|group|distance|location)s?\b", headers[0], re.IGNORECASE):
+        return text
+    return "\n".join(
+        line.rstrip(separator)
+        if line.lstrip('"').startswith(("@", "#"))
+        else "\t".join(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
+        for line in text.split("\n")
+    )
+
+
+class _TableReader:
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        self.lines = text.split("\n")
+        self.drafts = [Draft()]
+        self.columns: list[str] = []
+        self.tabbed = False  # one tab, and nothing else, lies between the header's cells
+
+    def word(self, token: Any) -> Word:
+        return Word(str(token), Place(self.source, token.line, token.column))
+
+    def listing(self, name: Any, *rows: Any) -> None:
+        lines = self.drafts[-1].lists.setdefault(name[1:-1], [])
+        for names, *route in (row.children for row in rows):
+            if route[1:]:
+                cause = "a list's line holds names and one output name (a blank line ends the list)"
+                raise self.word(route[1]).place.error(cause)
+            lines.append(ListLine(self.word(names), "".join(route)))
+
+    def directive(self, token: Any, *values: Any) -> None:
+        name = token[1:].lower()
+        if name not in _DIRECTIVES:
+            hint = suggestion(token, [f"@{known}" for known in _DIRECTIVES])
+            raise self.word(token).place.error(f'unknown directive "{token}"{hint}')
+        if name == "nest":
+            self.drafts.append(Draft())
+            self.columns = []
+        else:
+            self.drafts[-1].set(name, Word(" ".join(values), self.word((values or [token])[0]).place))
+
+    def row(self, *tokens: Any) -> None:
+        words = [self.word(token) for token in tokens]
+        line = self.lines[tokens[0].line - 1]
+        if self.columns:
+            self.drafts[-1].rows.append(self.cells(words, line))
+            return
+        for word in words:
+            if (column := column_named(word)) in self.columns:
+                raise word.place.error(f'the header has the column "{column}" twice')
+            self.columns.append(column)
+        if "tags" not in self.columns:
+            raise words[0].place.error('the header needs a column "tags"')
+        self.tabbed = line.rstrip().count("\t") == len(words) - 1
+
+    def cells(self, words: list[Word], line: str) -> Row:
+        if len(words) > len(self.columns):
+            cause = f"this row has {len(words)} cells, but the header has {len(self.columns)}"
+            raise words[len(self.columns)].place.error(cause)
+        slots = [line.count("\t", 0, word.place.column - 1) for word in words]
+        # A spreadsheet leaves a cell empty where splitcode wants "-".
+        if not (self.tabbed and line.count("\t") == len(self.columns) - 1 and len(set(slots)) == len(slots)):
+            slots = list(range(len(words)))
+        row = {self.columns[slot]: word for slot, word in zip(slots, words, strict=True) if word.text != "-"}
+        if "tags" not in row:
+            raise words[0].place.error('this row has nothing in the column "tags"')
+        return row
+
+
+def parse_table(text: str, source: str) -> list[Draft]:
+    """One draft for each level of @nest."""
+    text = _with_tabs(text) + "\n"
+    try:
+        tree = load_grammar("tag_table", "start").parse(text)
+    except UnexpectedInput as error:
+        raise Place(source, error.line, error.column).error("this must stand on a line of its own") from None
+    reader = _TableReader(text, source)
+    for item in tree.children:
+        getattr(reader, item.data)(*item.children)  # type: ignore[union-attr]
+    return reader.drafts

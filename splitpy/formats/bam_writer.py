@@ -1,0 +1,134 @@
+"""Records to unaligned BAM (SAM specification, section 4.2), before BGZF."""
+
+import re
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from splitpy import __version__
+from splitpy.core.buffers import PAD, Buffer
+from splitpy.core.errors import DataError, UsageError
+from splitpy.core.intrinsics import copy_bytes, store_u32, store_u64
+from splitpy.core.kernel import Array, Row, kernel
+from splitpy.formats.chunks import ABSENT, Reads
+from splitpy.formats.sam_fields import MOST_BYTES_PER_CHARACTER, SPACE, put_fields
+from splitpy.formats.text import decode, encode
+
+LONGEST_NAME = 254
+UNMAPPED, FIRST_OF_PAIR, SECOND_OF_PAIR = 0x4, 0x4D, 0x8D
+_FIXED_BYTES = 36
+_UNPLACED_BIN = 4680
+_NIBBLES = np.full(256, 15, np.uint8)
+_NIBBLES[list(b"=ACMGRSVTWYHKDBN=acmgrsvtwyhkdbn")] = [*range(16), *range(16)]
+_NIBBLES[list(b"Uu")] = _NIBBLES[ord("T")]
+
+
+def parse_read_group(text: str) -> dict[str, str]:
+    r"""The fields of an ID, or of ID:x\tSM:y with tabs real or written \t, as bwa's -R takes them."""
+    fields = re.split(r"\t|\\t", text)
+    if len(fields) == 1 and not text.startswith("ID:"):
+        fields = [f"ID:{text}"]
+    fields = fields[fields[0] == "@RG" :]
+    group = {field[:2]: field[3:] for field in fields if re.fullmatch(r"[A-Za-z][A-Za-z0-9]:[ -~]+", field)}
+    if len(group) != len(fields) or "ID" not in group or " " in group["ID"]:
+        raise UsageError(rf"--read-group: expected an ID without blanks, or ID:name\tSM:sample, not {text!r}")
+    return group
+
+
+def bam_header(command_line: str, read_group: dict[str, str] | None) -> bytes:
+    command = re.sub(r"[\x00-\x1f\x7f]", " ", command_line).encode(errors="backslashreplace").decode()
+    lines = [
+        "@HD\tVN:1.6\tSO:unsorted\tGO:query",
+        *(
+            ["\t".join(["@RG", *(f"{key}:{value}" for key, value in read_group.items())])]
+            if read_group
+            else []
+        ),
+        f"@PG\tID:splitpy\tPN:splitpy\tVN:{__version__}" + (f"\tCL:{command}" if command else ""),
+    ]
+    text = encode("".join(f"{line}\n" for line in lines))
+    return b"BAM\1" + struct.pack("<i", len(text)) + text + struct.pack("<i", 0)
+
+
+@kernel(inline=True)
+def _put_sequence(out: Array, to: int, text: Array, record: Row, zero_quality: int) -> int:
+    length, bases, quals = np.int64(record.length), np.uint64(record.bases), np.uint64(record.quals)
+    for pair in range(length // 2):
+        at = bases + np.uint64(2 * pair)
+        out[np.uint64(to + pair)] = _NIBBLES[text[at]] << 4 | _NIBBLES[text[at + np.uint64(1)]]
+    if length % 2:
+        out[to + length // 2] = _NIBBLES[text[record.bases + length - 1]] << 4
+    to += (length + 1) // 2
+    for offset in range(length):
+        out[np.uint64(to + offset)] = max(0, text[quals + np.uint64(offset)] - zero_quality)
+    return to + length
+
+
+@kernel
+def _encode(reads: Reads, chosen: Array, slots: Array, zero_quality: int, last_at: Array, out: Array) -> int:
+    """Returns the bytes written, or -1 - the read whose name is too long."""
+    text, to = reads.text, 0
+    for read in range(len(chosen)):
+        is_pair = (
+            len(slots) == 2
+            and min(reads.records[read, slots[0]].length, reads.records[read, slots[-1]].length) != ABSENT
+        )
+        for mate in range(len(slots) if chosen[read] else 0):
+            record = reads.records[read, slots[mate]]
+            if record.length == ABSENT:
+                continue
+            bare = 0
+            while (
+                bare < record.name_length
+                and text[np.uint64(record.name + bare)] != SPACE
+                and text[np.uint64(record.name + bare)] != ord("\t")
+            ):
+                bare += 1
+            comment, last = record.name + bare + 1, record.name + bare - 1
+            if is_pair and bare > 2 and text[last - 1] == ord("/") and ord("1") <= text[last] <= ord("4"):
+                bare -= 2  # mates share a name, and the flags tell them apart
+            if bare > LONGEST_NAME:
+                return -1 - read
+            flag = UNMAPPED if not is_pair else SECOND_OF_PAIR if mate else FIRST_OF_PAIR
+            start, name = to, to + _FIXED_BYTES
+            out[name] = ord("*")
+            copy_bytes(out, name, text, record.name, bare)
+            bare = max(bare, 1)
+            out[name + bare] = 0
+            store_u64(out, start + 4, ~np.uint64(0))  # no reference, no position
+            store_u64(out, start + 12, (bare + 1) | _UNPLACED_BIN << 16 | flag << 48)
+            store_u32(out, start + 20, record.length)
+            store_u64(out, start + 24, ~np.uint64(0))  # nor has the mate
+            store_u32(out, start + 32, 0)
+            to = _put_sequence(out, name + bare + 1, text, record, zero_quality)
+            if comment < record.name + record.name_length:
+                to = put_fields(out, to, text, comment, record.name + record.name_length, last_at)
+            store_u32(out, start, to - start - 4)
+    return to
+
+
+class BamEncoder:
+    """One worker's buffer for BAM records. Two slots make a pair; any other number are unpaired."""
+
+    def __init__(self, slots: Sequence[int], phred64: bool) -> None:
+        self._slots = np.array(slots, np.int64)
+        self._zero_quality = 64 if phred64 else 33
+        self._last_at = np.zeros(1 << 16, np.int64)
+        self._out = Buffer(np.uint8)
+
+    def encode(self, reads: Reads, chosen: Array) -> Array:
+        """The reads that `chosen` (bool) marks. A header's comment becomes the record's optional fields."""
+        records = reads.records
+        text_size = int(records["name_length"].sum()) * MOST_BYTES_PER_CHARACTER + 2 * int(
+            records["length"].sum()
+        )
+        out = self._out.reserve(text_size + (_FIXED_BYTES + 16) * records.size + PAD)
+        size = _encode(reads, chosen, self._slots, self._zero_quality, self._last_at, out)
+        if size < 0:
+            start = records["name"][-1 - size, self._slots[0]]
+            name = decode(reads.text[start : start + 40].tobytes())
+            raise DataError(
+                f"the name of read {name}... is too long for BAM, which holds {LONGEST_NAME} characters"
+            )
+        return out[:size]

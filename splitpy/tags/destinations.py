@@ -1,0 +1,193 @@
+"""Where each record of a split goes: standard output, named files, demultiplexed files or BAM."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitpy.assay.model import Assay
+from splitpy.core.errors import DataError, UsageError, warn
+from splitpy.core.kernel import Array
+from splitpy.core.outputs import STANDARD_STREAM, Outputs
+from splitpy.core.pool import Turn
+from splitpy.formats.bam_writer import BamEncoder
+from splitpy.formats.bgzf import MaybeGzipped
+from splitpy.formats.chunks import ABSENT, RECORD, Reads
+from splitpy.formats.fastq_writer import NOWHERE, FastqFormatter, Routing
+from splitpy.formats.reads import Batch
+from splitpy.tags.engine import Engine
+from splitpy.tags.reasons import KEPT
+from splitpy.tags.selection import FIRST_NAMED_ROUTE, MAIN_ROUTE, named_routes
+
+_BYTES_PER_SINK = 4096  # of a batch, so that a sink is written to once for many reads
+_MOST_BATCH_BYTES = 1 << 25
+
+
+@dataclass(frozen=True)
+class WriteOptions:
+    outputs: Sequence[str] = ()
+    barcode_output: str | None = None
+    unassigned: Sequence[str] = ()  # an empty name passes that file over
+    select: Sequence[int] | None = None
+    pipe: bool = False
+    no_output: bool = False
+    no_barcode: bool = False
+    no_extracted: bool = False
+    gzip: bool = False
+    level: int = 1
+    fasta: bool = False
+    bam_header: bytes | None = None
+    r1_r2: bool = False
+
+
+def _check_count(flag: str, paths: Sequence[str], files: int, selected: int) -> None:
+    if paths and len(paths) not in (files, selected):
+        raise UsageError(f"{flag} names {len(paths)} files, but each read has {selected} to write")
+
+
+class Destinations:
+    """The open sinks of a run, and the sink of each slot on each route."""
+
+    def __init__(self, assay: Assay, has_barcode: bool, options: WriteOptions, outputs: Outputs) -> None:
+        self.options, self._outputs, self.stage = options, outputs, assay.stages[-1]
+        self.sinks: list[MaybeGzipped] = []
+        self.first_file = 1 + len(self.stage.outputs)
+        self.selected = (
+            list(range(self.stage.files)) if options.select is None else sorted(set(options.select))
+        )
+        if self.selected[-1] >= self.stage.files:
+            raise UsageError(
+                f"--select names file {self.selected[-1]}, but the last is {self.stage.files - 1}"
+            )
+        self.read_slots = [] if self.stage.x_only else [self.first_file + file for file in self.selected]
+        self.extracted_slots = [] if options.no_extracted else list(range(1, self.first_file))
+        self.is_bam = options.bam_header is not None
+        self.is_streamed = options.pipe or options.no_output or self.is_bam
+        # As in splitcode, names that all end in .gz turn on --gzip for the files that it names itself.
+        named = [*options.outputs, *filter(None, [options.barcode_output])]
+        self.gzip = options.gzip or (bool(options.outputs) and all(path.endswith(".gz") for path in named))
+        self.suffix = (".fasta" if options.fasta else ".fastq") + ".gz" * self.gzip
+        writes_barcode = has_barcode and not options.no_barcode
+        self.barcode_apart = writes_barcode and (self.is_streamed or options.barcode_output is not None)
+        self.barcoded_file = self.selected[0] if writes_barcode and not self.barcode_apart else -1
+        routes = named_routes(assay.stages)
+        self.table = np.full(
+            (FIRST_NAMED_ROUTE + len(routes), self.first_file + self.stage.files), NOWHERE, np.int32
+        )
+        self.bam: MaybeGzipped | None = None
+        self._open_main()
+        for route, name in enumerate(routes, FIRST_NAMED_ROUTE):
+            self._open_route(self.table[route], name)
+        self.unassigned = self._open_unassigned(assay)
+        if options.gzip and not any(sink.gzip for sink in self.sinks):
+            warn("--gzip compresses files, and no file is written: standard output stays plain")
+
+    def _open(self, path: str) -> int:
+        gzip = self.gzip and path != STANDARD_STREAM
+        self.sinks.append(MaybeGzipped(self._outputs, path, gzip=gzip, level=self.options.level))
+        return len(self.sinks) - 1
+
+    def _open_main(self) -> None:
+        options, main = self.options, self.table[MAIN_ROUTE]
+        if self.is_bam:
+            path = STANDARD_STREAM if options.pipe else options.outputs[0]
+            self.bam = MaybeGzipped(self._outputs, path, gzip=True, level=options.level)
+        elif options.pipe:
+            main[[0] * self.barcode_apart + self.extracted_slots + self.read_slots] = self._open(
+                STANDARD_STREAM
+            )
+        elif not options.no_output:
+            _check_count("--output", options.outputs, self.stage.files, len(self.selected))
+            for slot in self.extracted_slots:
+                main[slot] = self._open(self.stage.outputs[slot - 1] + self.suffix)
+            sinks = [self._open(path) for path in options.outputs]
+            main[self.read_slots] = sinks[: len(self.read_slots)]
+        if options.barcode_output is not None:
+            main[0] = self._open(options.barcode_output)
+
+    def _open_route(self, sinks: Array, name: str) -> None:
+        if self.barcode_apart:
+            sinks[0] = self._open(f"{name}_barcodes{self.suffix}")
+        elif self.is_streamed and not self.options.no_barcode:  # splitcode leaves an empty one
+            self._open(f"{name}_barcodes{self.suffix}")
+        for slot in self.extracted_slots:
+            own = f"{name}_{self.stage.outputs[slot - 1].replace('/', '_')}{self.suffix}"
+            sinks[slot] = self._open(own) if self.is_streamed else self.table[MAIN_ROUTE, slot]
+        stems = [stem for stem in name.split(",") if stem]
+        for slot in self.read_slots:
+            file = slot - self.first_file
+            stem = f"{name}_R{file + 1}" if self.options.r1_r2 else f"{name}_{file}"
+            sinks[slot] = self._open(
+                (stems[file] if "," in name and len(stems) == self.stage.files else stem) + self.suffix
+            )
+
+    def _open_unassigned(self, assay: Assay) -> Array:
+        stage = next((stage for stage in assay.stages if stage.assign), self.stage)
+        paths = self.options.unassigned
+        _check_count(
+            "--unassigned", paths, stage.files, len(self.selected) if stage is self.stage else stage.files
+        )
+        return np.array([[self._open(path) if path else NOWHERE for path in paths]], np.int32)
+
+    @property
+    def batch_bytes(self) -> int:
+        return min(_BYTES_PER_SINK * len(self.sinks), _MOST_BATCH_BYTES)
+
+    def start(self) -> None:
+        if self.bam:
+            self.bam.write(self.options.bam_header)
+
+    def spoil_streams(self) -> None:
+        """End each pipe inside a record, so that its reader cannot take a failed run for a whole one."""
+        for sink in self.sinks:
+            if sink.output.is_stream and sink.output.size and not self.options.fasta:
+                with contextlib.suppress(OSError, DataError):
+                    sink.write(b"@splitpy-stopped-on-an-error\n")
+
+
+class Writer:
+    """One worker's buffers for writing."""
+
+    def __init__(self, destinations: Destinations) -> None:
+        self.to = to = destinations
+        self._kept = FastqFormatter(len(to.sinks), to.options.fasta)
+        self._unassigned = FastqFormatter(len(to.sinks), to.options.fasta)
+        self._bam = BamEncoder(to.read_slots or to.extracted_slots, to.stage.phred64) if to.bam else None
+
+    def write(self, batch: Batch, engine: Engine, turn: Turn) -> None:
+        to, last = self.to, engine.levels[-1]
+        routes = np.where(last.fates == KEPT, engine.routes, np.int32(NOWHERE))
+        pieces = []
+        if to.bam and self._bam:
+            records = last.found.out.copy()
+            last.rename(batch, records, last.bam_labels)
+            encoded = self._bam.encode(Reads(batch.text.array, records), routes == MAIN_ROUTE)
+            pieces.append((to.bam.output, to.bam.encode(encoded)))
+        if to.sinks:
+            if to.unassigned.size or last.program.options.labels.umi_tools:
+                last.rename(batch, last.found.out, last.labels)
+            texts = list(
+                self._kept.format(
+                    Reads(batch.text.array, last.found.out), last.labels, Routing(routes, to.table)
+                )
+            )
+            if to.unassigned.size:
+                texts += self._format_unassigned(batch, engine)
+            pieces += [(to.sinks[sink].output, to.sinks[sink].encode(text)) for sink, text in texts]
+        with turn("write"):
+            for output, data in pieces:
+                output.write(data)
+
+    def _format_unassigned(self, batch: Batch, engine: Engine) -> list[tuple[int, Array]]:
+        """Each dropped read as the level that dropped it saw it. Reads of the wrong length are not written."""
+        last, width = engine.levels[-1], self.to.unassigned.size
+        records = last.array("unassigned", RECORD, batch.count, width)
+        records["length"] = ABSENT
+        for level in engine.levels:
+            files = self.to.selected if level is last else range(level.program.stage.files)
+            dropped = np.flatnonzero((level.found.reasons > KEPT) & (level.length_faults == KEPT))
+            for column, file in enumerate(files[:width]):
+                records[dropped, column] = level.found.out[dropped, level.program.first_file_slot + file]
+        routing = Routing(np.zeros(batch.count, np.int32), self.to.unassigned)
+        return list(self._unassigned.format(Reads(batch.text.array, records), last.labels, routing))

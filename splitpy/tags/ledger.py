@@ -1,0 +1,56 @@
+"""The account of a run: reads in = reads written + reads dropped, each for one named reason."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from splitpy.core.errors import warn
+from splitpy.tags.compile import Program
+from splitpy.tags.engine import Engine
+from splitpy.tags.reasons import KEPT
+
+_FEW_KEPT = 0.05
+
+
+def describe(programs: Sequence[Program], depth: int, reason: int) -> str:
+    description = programs[depth].descriptions[reason]
+    return description if len(programs) == 1 else f"level {depth + 1}: {description}"
+
+
+class Ledger:
+    def __init__(self, programs: Sequence[Program]) -> None:
+        self._programs = programs
+        self._counts = [np.zeros(len(program.descriptions), np.int64) for program in programs]
+
+    def add(self, engine: Engine) -> None:
+        for counts, level in zip(self._counts, engine.levels, strict=True):
+            counts += np.bincount(level.fates, minlength=len(counts))
+
+    @property
+    def reads_in(self) -> int:
+        return int(self._counts[0].sum())
+
+    @property
+    def written(self) -> int:
+        return int(self._counts[-1][KEPT])
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """By reason, the commonest first."""
+        counts = [
+            (describe(self._programs, depth, reason), count)
+            for depth, level in enumerate(self._counts)
+            for reason, count in enumerate(level.tolist())
+            if reason > KEPT and count
+        ]
+        return dict(sorted(counts, key=lambda pair: -pair[1]))
+
+    def warn_if_few_kept(self) -> None:
+        if not self.reads_in:
+            warn("the input holds no reads")
+        elif self.written < _FEW_KEPT * self.reads_in:
+            reason, count = next(iter(self.dropped.items()))
+            warn(
+                f"only {self.written:,} of {self.reads_in:,} reads ({self.written / self.reads_in:.1%}) were kept. "
+                f"The commonest reason: {reason} ({count:,} reads). `splitpy explain` takes the same arguments"
+            )

@@ -1,0 +1,189 @@
+"""Whether a pattern matches at a position, and the search for the first position where any does.
+
+Reads and patterns are compared as bit planes, 56 bases to an XOR. A letter other than A, C, G and T
+matches nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splitpy.core.dna import low_bits
+from splitpy.core.intrinsics import base_planes, non_base_mask, popcount, store_u64, trailing_zeros
+from splitpy.core.kernel import Array, Row, kernel
+from splitpy.tags.patterns import AT_READ_END, WINDOW, Patterns, window
+from splitpy.tags.tables import Tables, check_bits, seed_hash
+
+CANDIDATE = np.dtype([("pattern", "i4"), ("length", "i4"), ("errors", "i4"), ("name", "i4")])
+
+
+class Planes(NamedTuple):
+    """One bit for each byte of a batch's text, in uint8 arrays."""
+
+    low: Array
+    high: Array
+    other: Array  # set where the byte is not a base
+
+
+class Matcher(NamedTuple):
+    text: Planes
+    patterns: Patterns
+    tables: Tables
+    candidates: Array  # CANDIDATE: the matches at one position
+    reach: Array  # int64[most mismatches + 1], for `_add_gapped`
+
+
+@kernel
+def fill_planes(text: Array, size: int, planes: Planes) -> None:
+    for at in range(0, size, 64):
+        low, high = base_planes(text, at)
+        store_u64(planes.low, at >> 3, low)
+        store_u64(planes.high, at >> 3, high)
+        store_u64(planes.other, at >> 3, non_base_mask(text, at))
+
+
+@kernel(inline=True)
+def _differences(text: Planes, at: int, patterns: Patterns, start: int, length: int) -> np.uint64:
+    """One bit for each base that differs, of the first WINDOW at most."""
+    low = window(text.low, at) ^ window(patterns.low, start)
+    high = window(text.high, at) ^ window(patterns.high, start)
+    return (low | high | window(text.other, at)) & low_bits(min(length, WINDOW))
+
+
+@kernel(inline=True)
+def _agrees_until(text: Planes, at: int, patterns: Patterns, start: int, done: int, length: int) -> int:
+    """The pattern's first base from `done` on that differs from the read, or its length."""
+    while done < length:
+        differences = _differences(text, at + done, patterns, start + done, length - done)
+        if differences:
+            return done + trailing_zeros(differences)
+        done += WINDOW
+    return length
+
+
+@kernel(inline=True)
+def _add(candidates: Array, count: int, pattern: int, length: int, errors: int) -> int:
+    """Counts on past the end of `candidates`, so that the caller can come back with more room."""
+    if count < len(candidates):
+        candidate = candidates[np.uint64(count)]
+        candidate.pattern, candidate.length, candidate.errors = pattern, length, errors
+    return count + 1
+
+
+@kernel(inline=True)
+def _holds_exactly(text: Planes, at: int, patterns: Patterns, start: int, length: int, spare: int) -> bool:
+    for offset in range(spare + 1):  # noqa: SIM110
+        if _agrees_until(text, at + offset, patterns, start, 0, length) == length:
+            return True
+    return False
+
+
+@kernel(helper=True)
+def _add_gapped(
+    text: Planes,
+    patterns: Patterns,
+    candidates: Array,
+    reach: Array,
+    table: Row,
+    pattern: int,
+    at: int,
+    room: int,
+    count: int,
+) -> int:
+    """Add the matches that have insertions, and those that have deletions.
+
+    reach[m] is how far into the pattern an alignment gets with m mismatches and the indels so far
+    (Landau and Vishkin's furthest-reaching diagonals). Unlike an edit distance, it counts the two apart.
+    """
+    start, length = patterns.starts[pattern], np.int64(patterns.lengths[pattern])
+    for step in (1, -1):
+        for indels in range(table.indels + 1):
+            matched = length + step * indels
+            if matched < 1 or (step > 0 and matched > room):
+                break
+            fewest = -1
+            for mismatches in range(min(table.mismatches, table.total - indels) + 1):
+                done = reach[mismatches - 1] + 1 if mismatches else 0
+                if indels:
+                    done = max(done, reach[mismatches] + (step < 0))
+                reach[mismatches] = _agrees_until(text, at + step * indels, patterns, start, done, length)
+                if fewest < 0 and reach[mismatches] == length:
+                    fewest = mismatches
+            # Bases beside an exact copy of the tag are not insertions.
+            if indels and fewest >= 0 and matched <= room:  # noqa: SIM102
+                if step < 0 or not _holds_exactly(text, at, patterns, start, length, indels):
+                    count = _add(candidates, count, pattern, matched, indels + fewest)
+    return count
+
+
+@kernel(inline=True)
+def _add_matches(matcher: Matcher, table: Row, pattern: int, at: int, room: int, count: int) -> int:
+    """Add every way in which the pattern matches the text at `at`, within `room` bases."""
+    text, patterns = matcher.text, matcher.patterns
+    start, length = patterns.starts[pattern], np.int64(patterns.lengths[pattern])
+    if length == room or (length < room and table.anchor != AT_READ_END):
+        mismatches = done = 0
+        while done < length:
+            mismatches += popcount(_differences(text, at + done, patterns, start + done, length - done))
+            done += WINDOW
+        if mismatches <= table.mismatches:
+            count = _add(matcher.candidates, count, pattern, length, mismatches)
+    if table.indels:
+        count = _add_gapped(
+            text, patterns, matcher.candidates, matcher.reach, table, pattern, at, room, count
+        )
+    return count
+
+
+@kernel(inline=True)
+def _passes_filter(tables: Tables, table: Row, digest: np.uint64) -> bool:
+    bit = digest >> table.filter_shift
+    return (
+        tables.filter[np.uint64(table.filter_at) + (bit >> np.uint64(3))] >> (bit & np.uint64(7))
+    ) & 1 != 0
+
+
+@kernel(inline=True)
+def _add_bucket(matcher: Matcher, table: Row, digest: np.uint64, at: int, room: int, count: int) -> int:
+    tables = matcher.tables
+    bucket = np.uint64(table.buckets_at) + (digest >> table.bucket_shift)
+    check = check_bits(table, matcher.text.low, matcher.text.high, at)
+    first = table.entries_at
+    for which in range(first + tables.buckets[bucket], first + tables.buckets[bucket + np.uint64(1)]):
+        entry = tables.entries[np.uint64(which)]
+        differences = check ^ np.uint64(entry.check)
+        if popcount((differences | differences >> np.uint64(16)) & np.uint64(0xFFFF)) > table.check_slack:
+            continue
+        # Several seeds lead to a good match.
+        if 0 < count <= len(matcher.candidates) and matcher.candidates[count - 1].pattern == entry.pattern:
+            continue
+        count = _add_matches(matcher, table, entry.pattern, at, room, count)
+    return count
+
+
+@kernel(inline=True)
+def seek(matcher: Matcher, table: Row, first: int, last: int, end: int, count: int) -> tuple[int, int]:
+    """The first offset of the text from `first` to `last` at which a pattern matches and ends by `end`.
+
+    Returns it, or last + 1, and the number of candidates: its matches follow the `count` already there.
+    """
+    text, tables = matcher.text, matcher.tables
+    at = first
+    while at <= last:
+        if table.seeds == 1 and table.seed_shift == 0:
+            while at < last and not _passes_filter(
+                tables, table, seed_hash(table, 0, text.low, text.high, at)
+            ):
+                at += 1
+        added = count
+        for seed in range(table.seeds):
+            shift = table.seed_shift if seed else 0  # nothing before the first seed can have been deleted
+            middle = at + seed * table.seed_length
+            for offset in range(max(at, middle - shift), middle + table.seed_shift + 1):
+                digest = seed_hash(table, seed, text.low, text.high, offset)
+                if _passes_filter(tables, table, digest):
+                    added = _add_bucket(matcher, table, digest, at, end - at, added)
+        if added > count:
+            return at, added
+        at += 1
+    return at, count

@@ -1,0 +1,183 @@
+"""`split`: find tags in reads, then extract, trim, assign and write."""
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from splitpy.assay.draft import LISTS
+from splitpy.assay.load import load_assay
+from splitpy.assay.model import Assay
+from splitpy.core.errors import DataError, UsageError
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.pool import Turn, run_ordered
+from splitpy.formats.bam_writer import bam_header, parse_read_group
+from splitpy.formats.bgzf import MaybeGzipped
+from splitpy.formats.reads import Batch, ReadSource, group_runs
+from splitpy.formats.text import read_lines
+from splitpy.tags.compile import EngineOptions, Program, compile_assay
+from splitpy.tags.destinations import Destinations, WriteOptions, Writer
+from splitpy.tags.engine import Engine
+from splitpy.tags.ledger import Ledger
+from splitpy.tags.mapping_file import append_to_mapping, write_mapping
+from splitpy.tags.radix import bases_needed
+from splitpy.tags.summary import Summary
+from splitpy.tags.unmask import write_unmasked
+from splitpy.workflows.split_options import SplitOptions, check_destinations, check_options, label_options
+
+DEFAULT_BARCODE_LENGTH = 16
+
+
+class SplitResult(NamedTuple):
+    """reads_in = written + the sum of `dropped`, which is keyed by reason."""
+
+    reads_in: int
+    written: int
+    dropped: dict[str, int]
+
+
+def _read_batch_file(paths: Sequence[StrPath], files: int | None) -> tuple[list[str], list[list[str]]]:
+    """The sample and the files of each run."""
+    if len(paths) != 1:
+        raise UsageError("--remultiplex takes one batch file, with a sample and its files on each line")
+    samples, runs = [], []
+    for number, line in read_lines(paths[0]):
+        cells = [cell.strip(' "') for cell in line.split("\t") if cell.strip()]
+        # Tabs let a path hold blanks.
+        sample, *run = cells if cells[1:] and all(map(os.path.exists, cells[1:])) else line.split()
+        if not sample.startswith("#"):
+            files = files if files and (runs or files > 1) else max(1, len(run))
+            if len(run) != files:
+                raise DataError(
+                    f"{paths[0]}:{number}: expected a sample and {files} files, but found {len(run)}"
+                )
+            samples.append(sample)
+            runs.append(run)
+    if not runs:
+        raise DataError(f"{paths[0]}: the batch file lists no runs")
+    return samples, runs
+
+
+class SplitJob:
+    """A checked set of options, with its assay and its runs of files."""
+
+    def __init__(self, reads: Sequence[StrPath], options: SplitOptions) -> None:
+        self.options = options
+        samples, self.runs = _read_batch_file(reads, options.n_fastqs) if options.remultiplex else ([], [])
+        numbers = {sample: number for number, sample in enumerate(dict.fromkeys(samples))}
+        self.samples, self.run_numbers = list(numbers), [numbers[sample] for sample in samples]
+        settings = {**options.settings, "assign": options.assign and not options.trim_only}
+        self.assay: Assay = load_assay(
+            options.config, len(self.runs[0]) if self.runs else options.n_fastqs, settings
+        )
+        self.runs = self.runs or group_runs(reads, self.assay.files, options.inleaved)
+        self.barcode_length = options.bclen or DEFAULT_BARCODE_LENGTH
+        if (needed := bases_needed(len(numbers))) > self.barcode_length:
+            raise UsageError(
+                f"{len(numbers):,} samples need barcodes of {needed} bases: use --bclen={needed}"
+            )
+        check_options(options, self.assay)
+        self.read_group = parse_read_group(options.read_group) if options.read_group else None
+        self.labels = label_options(options, self.assay, self.read_group["ID"] if self.read_group else None)
+        lists = [str(path) for name in LISTS if (path := options.settings.get(name))]
+        runs = [path for run in self.runs for path in run]
+        self.inputs = [*reads, *runs, *lists, *self.assay.sources]
+
+    def compile(self) -> list[Program]:
+        options = self.options
+        engine_options = EngineOptions(
+            labels=self.labels,
+            barcode_length=self.barcode_length,
+            filler=options.empty.upper(),
+            removes_empty=options.empty_remove,
+            real_quals=options.real_quals,
+            random_seed=options.random_seed,
+            run_numbers=self.run_numbers,
+            for_bam=options.out_bam,
+            writes_unassigned=any(options.unassigned),
+        )
+        return compile_assay(self.assay, engine_options)
+
+    def write_options(self) -> WriteOptions:
+        options = self.options
+        return WriteOptions(
+            outputs=[os.fspath(path) for path in options.output],
+            barcode_output=options.outb,
+            unassigned=options.unassigned if any(options.unassigned) else (),
+            select=options.select,
+            pipe=options.pipe,
+            no_output=options.no_output,
+            no_barcode=options.no_outb,
+            no_extracted=options.no_x_out,
+            gzip=options.gzip,
+            level=options.compress,
+            fasta=options.out_fasta,
+            bam_header=bam_header(options.command_line, self.read_group) if options.out_bam else None,
+            r1_r2=options.keep_r1_r2,
+        )
+
+
+def _stream(
+    job: SplitJob, programs: list[Program], destinations: Destinations, summary: Summary | None
+) -> Ledger:
+    ledger = Ledger(programs)
+
+    def make_worker() -> Callable[[Batch, Turn], None]:
+        engine, writer = Engine(programs, destinations.barcoded_file), Writer(destinations)
+
+        def work(batch: Batch, turn: Turn) -> None:
+            engine.run(batch, turn)
+            writer.write(batch, engine, turn)
+            with turn("count"):
+                ledger.add(engine)
+                if summary:
+                    summary.add(engine.levels[-1])
+
+        return work
+
+    with ReadSource(job.runs, job.assay.files, job.options.num_reads, destinations.batch_bytes) as source:
+        try:
+            destinations.start()
+            run_ordered(source.taker, make_worker, job.options.threads)
+        except Exception:
+            destinations.spoil_streams()
+            raise
+    return ledger
+
+
+def split(reads: Sequence[StrPath], **flags: Any) -> SplitResult:
+    """Run `splitpy split` on these files. The keywords are the fields of `SplitOptions`."""
+    options = SplitOptions(**flags)
+    job = SplitJob(reads, options)
+    check_destinations(options, job.assay)
+    programs = job.compile()
+    numbered = next((program for program in programs if program.has_barcode), programs[-1])
+    if options.append:
+        append_to_mapping(numbered, options.append)
+        if not (options.mapping and os.path.realpath(options.append) == os.path.realpath(options.mapping)):
+            job.inputs.append(options.append)
+    with Outputs(job.inputs) as outputs:
+        destinations = Destinations(job.assay, programs[-1].has_barcode, job.write_options(), outputs)
+        mapping = MaybeGzipped(outputs, options.mapping) if options.mapping else None
+        summary_file = MaybeGzipped(outputs, options.summary) if options.summary else None
+        summary = Summary(programs[-1]) if summary_file else None
+        ledger = _stream(job, programs, destinations, summary)
+        if mapping:
+            write_mapping(numbered, job.samples, mapping)
+        if summary and summary_file:
+            fields = summary.as_json(ledger, options.command_line, job.assay.prefix)
+            summary_file.write(f"{json.dumps(fields, indent=chr(9))}\n".encode())
+    ledger.warn_if_few_kept()
+    if options.num_reads and ledger.reads_in < options.num_reads:
+        raise DataError(
+            f"--numReads asks for {options.num_reads:,} reads, but the input has {ledger.reads_in:,}"
+        )
+    return SplitResult(ledger.reads_in, ledger.written, ledger.dropped)
+
+
+def unmask(original: str, masked: str, header: str | None = None) -> None:
+    """Print the stretches of `original` in which `masked` differs from it."""
+    if header and not header.isprintable():
+        raise UsageError(f"the header {header!r} must be one line of text")
+    with Outputs() as outputs:
+        write_unmasked(original, masked, header, outputs.open(STANDARD_STREAM))
