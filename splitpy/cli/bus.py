@@ -7,11 +7,10 @@ from typing import Any
 import click
 
 from splitpy.cli.refusals import refuse
+from splitpy.cli.sizes import parse_size
 from splitpy.core.errors import UsageError
 
 _ONLY_IN_BUSTOOLS = re.compile("umicorrect|inspect|(allow|white)list|capture|fromtext|extract|(de)?compress")
-_SIZE = re.compile(r"(\d{1,18}(?:\.\d+)?) ?(?:([KMGT])i?)?B?", re.IGNORECASE)
-_FEWEST_BYTES = 128  # bustools takes a smaller bare number as gigabytes
 
 
 class _Operations(click.Group):
@@ -24,14 +23,6 @@ class _Operations(click.Group):
 @click.group("bus", cls=_Operations)
 def command() -> None:
     """Sort, correct, count and print BUS files. As a file name, "-" is standard input."""
-
-
-def _bytes(_context: click.Context, _option: click.Parameter, size: str) -> int:
-    found = _SIZE.fullmatch(size.strip())
-    if not found:
-        raise click.BadParameter(f'"{size}" is not a size such as 500M or 4G')
-    unit = found[2] or ("G" if float(found[1]) < _FEWEST_BYTES else " ")
-    return int(float(found[1]) * 1024 ** " KMGT".index(unit.upper()))
 
 
 def _to_file_or_pipe(function: Callable[..., None]) -> Callable[..., None]:
@@ -51,7 +42,7 @@ _bus_files = click.argument("files", nargs=-1, required=True, metavar="BUS_FILE.
 @command.command()
 @_to_file_or_pipe
 @click.option("-t", "--threads", type=click.IntRange(1), default=1)
-@click.option("-m", "--memory", default="4G", callback=_bytes, metavar="SIZE", help="For records [4G].")
+@click.option("-m", "--memory", default="4G", callback=parse_size, metavar="SIZE", help="For records [4G].")
 @click.option("-T", "--temp", metavar="PATH", help="A folder or prefix for what does not fit in memory.")
 @click.option("-u", "--umi", is_flag=True, help="Sort by UMI, barcode, class.")
 @click.option("-c", "--count", is_flag=True, help="Sort by count, barcode, UMI, class.")

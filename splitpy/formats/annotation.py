@@ -1,0 +1,97 @@
+"""What GTF and GFF3 share: nine columns a line, and the rows of genes, transcripts and exons they mean."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from splitpy.core.errors import DataError
+from splitpy.core.outputs import StrPath
+from splitpy.formats.streams import looks_like
+from splitpy.formats.text import encode, read_lines
+
+GENE, TRANSCRIPT, EXON = "gene", "transcript", "exon"
+_COLUMNS = 9
+_NOT_A_ROW = re.compile(r"""[\s"\ufeff]*(#|$)|(track|browser) """)
+_STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
+
+Attributes = frozenset[tuple[str, str]]
+
+
+class Line(NamedTuple):
+    number: int
+    columns: list[str]
+
+    @property
+    def kind(self) -> str:
+        return self.columns[2].strip(' "')
+
+    @property
+    def attributes(self) -> str:
+        text = self.columns[8].strip()
+        # A spreadsheet wraps the column in quotes, and doubles those inside.
+        return text[1:-1].replace('""', '"') if text[:1] == '"' == text[-1:] else text
+
+
+class Locus(NamedTuple):
+    """Zero-based and half open."""
+
+    chromosome: str
+    strand: str
+    start: int
+    stop: int
+    line: int
+
+
+class Row(NamedTuple):
+    """Ids and names are empty where the file gives none."""
+
+    kind: str  # GENE, TRANSCRIPT or EXON
+    locus: Locus
+    attributes: Attributes  # those whose keys the reader was asked for
+    gene_id: str
+    gene_version: str
+    gene_name: str
+    transcript_id: str = ""
+    transcript_version: str = ""
+    transcript_name: str = ""
+
+
+def read_columns(path: StrPath) -> Iterator[Line]:
+    is_first = True
+    for number, text in read_lines(path):
+        if _NOT_A_ROW.match(text):
+            if text.startswith("##FASTA"):
+                return
+            continue
+        columns = text.split("\t", _COLUMNS - 1)
+        if len(columns) < _COLUMNS:
+            columns = text.split(None, _COLUMNS - 1)
+        if is_first and (len(columns) < _COLUMNS or text.startswith(">")):
+            kind = looks_like(encode(text))
+            advice = ": give the genome first, then its annotation" if kind == "FASTA" else ""
+            raise DataError(
+                f"{path}:{number}: is not GTF or GFF3, of nine columns: it looks like {kind}{advice}"
+            )
+        if len(columns) < _COLUMNS:
+            raise DataError(
+                f"{path}:{number}: has {len(columns)} columns, not {_COLUMNS}: is the file cut short?"
+            )
+        is_first = False
+        yield Line(number, columns)
+
+
+def locus_of(path: StrPath, line: Line) -> Locus:
+    chromosome, _, _, first, last, _, strand = line.columns[:7]
+    try:
+        start, stop = int(first.strip('"')) - 1, int(last.strip('"'))
+    except ValueError:
+        raise DataError(
+            f'{path}:{line.number}: the positions "{first}" and "{last}" must be integers'
+        ) from None
+    if not 0 <= start < stop:
+        raise DataError(
+            f"{path}:{line.number}: runs from {start + 1} to {stop}, but 1 <= start <= end must hold"
+        )
+    if (known := _STRANDS.get(strand.strip(' "'))) is None:
+        raise DataError(f'{path}:{line.number}: the strand "{strand}" must be +, - or .')
+    return Locus(chromosome.strip(' "\xa0\ufeff'), known, start, stop, line.number)

@@ -1,0 +1,168 @@
+"""`splitpy ref`: from genomes and their annotations to targets, a transcript-to-gene table and an index."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from splitpy.core.errors import UsageError, file_error, note, warn
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.formats.bgzf import MaybeGzipped
+from splitpy.formats.text import encode
+from splitpy.reference.extract import extract_targets
+from splitpy.reference.files import TargetFiles, TargetNames
+from splitpy.reference.filters import AttributeFilter
+from splitpy.reference.genes import read_genes
+from splitpy.workflows.index import build_index
+
+WORKFLOWS = ("standard", "nac", "custom")
+
+
+def write_targets(
+    *,
+    genomes: Sequence[StrPath],
+    annotations: Sequence[StrPath],
+    t2g: StrPath,
+    cdna: StrPath,
+    nascent: StrPath | None = None,
+    cdna_names: StrPath | None = None,
+    nascent_names: StrPath | None = None,
+    include: Iterable[tuple[str, str]] = (),
+    exclude: Iterable[tuple[str, str]] = (),
+    make_unique: bool = False,
+    verbose: bool = False,
+) -> None:
+    """Write the spliced transcripts and, if `nascent` names a file, the whole genes."""
+    chosen = AttributeFilter(include, exclude)
+    names = TargetNames(make_unique=make_unique, nascent=nascent is not None)
+    with Outputs([*genomes, *annotations]) as outputs:
+        table = MaybeGzipped(outputs, t2g)
+        kinds = [TargetFiles(outputs, cdna, cdna_names)]
+        if nascent is not None:
+            kinds.append(TargetFiles(outputs, nascent, nascent_names))
+        for genome, annotation in zip(genomes, annotations, strict=True):
+            genes = read_genes(annotation, chosen)
+            names.start_genome(annotation, genes)
+            chromosome = None
+            for target in extract_targets(genome, annotation, genes, nascent=nascent is not None):
+                if verbose and chromosome != (chromosome := target.gene.chromosome):
+                    note(f"{genome}: extracting the genes of {chromosome}")
+                kinds[target.transcript is None].add(names.name(target), target)
+        for files in kinds:
+            files.finish()
+            table.write(encode("".join(files.rows)))
+    if names.repeats:
+        warn(f'{names.repeats.total():,} repeated names are numbered, as "{next(iter(names.repeats))}_1"')
+    genes_too = f" and {len(kinds[1].rows):,} whole genes" if nascent is not None else ""
+    note(f"extracted {len(kinds[0].rows):,} transcripts{genes_too}")
+
+
+def _check_flags(workflow: str, needed: dict[str, object], unused: dict[str, object]) -> None:
+    if absent := [flag for flag, value in needed.items() if not value]:
+        raise UsageError(f"the {workflow} workflow needs {', '.join(absent)}")
+    if extra := [flag for flag, value in unused.items() if value]:
+        raise UsageError(f"the {workflow} workflow has no use for {', '.join(extra)}")
+
+
+def _check_files(read: Sequence[StrPath], read_again: Sequence[StrPath], written: Sequence[StrPath]) -> None:
+    """Find now what would otherwise stop the job after its first, long step."""
+    for path in (*read, *read_again):
+        try:
+            if os.fspath(path) != STANDARD_STREAM:
+                os.stat(path)
+        except OSError as error:
+            raise file_error(path, error) from None
+    for path in read_again:
+        if path in read and not os.path.isfile(path):
+            raise UsageError(
+                f"{path} is read again as the D-list, so it must be a file: or give --d-list None"
+            )
+    taken = {os.path.realpath(path) for path in (*read, *read_again)}
+    for path in written:
+        if (real := os.path.realpath(path)) in taken and real != os.devnull:
+            raise UsageError(f"{path} is named twice: give each input and output its own name")
+        taken.add(real)
+
+
+def _is_due(what: str, paths: Sequence[StrPath], overwrite: bool) -> bool:
+    if paths and not overwrite and all(map(os.path.isfile, paths)):
+        note(f"keeping {what} in {', '.join(map(str, paths))}: --overwrite would make it again")
+        return False
+    return bool(paths)
+
+
+def build_reference(
+    *,
+    genomes: Sequence[StrPath],
+    annotations: Sequence[StrPath] = (),
+    index: StrPath | None,
+    workflow: str = "standard",
+    t2g: StrPath | None = None,
+    cdna: StrPath | None = None,
+    nascent: StrPath | None = None,
+    cdna_names: StrPath | None = None,
+    nascent_names: StrPath | None = None,
+    include: Sequence[tuple[str, str]] = (),
+    exclude: Sequence[tuple[str, str]] = (),
+    d_list: Sequence[StrPath] | None = None,
+    make_unique: bool = False,
+    distinguish: bool = False,
+    overwrite: bool = False,
+    verbose: bool = False,
+    **index_options: Any,
+) -> None:
+    """Write the targets, then the index unless that is None. A step whose files exist needs `overwrite`.
+
+    genomes: in the custom workflow, the targets themselves.
+    d_list: by default the genomes, and in the custom workflow none.
+    index_options: those of `build_index`, such as k and threads.
+    """
+    of_nac = {"-f2": nascent, "-c1": cdna_names, "-c2": nascent_names}
+    of_genomes = {"an annotation": annotations, "-g": t2g, "-f1": cdna}
+    filters = {"--include-attribute": include, "--exclude-attribute": exclude}
+    match workflow:
+        case "standard":
+            _check_flags(workflow, {**of_genomes}, {**of_nac, "--distinguish": distinguish})
+        case "nac":
+            _check_flags(workflow, {**of_genomes, **of_nac}, {"--distinguish": distinguish})
+        case "custom":
+            _check_flags(workflow, {"an index to write": index}, {**of_genomes, **of_nac, **filters})
+        case _:
+            raise UsageError(f'the workflow "{workflow}" is not implemented: choose {", ".join(WORKFLOWS)}')
+    if annotations and len(genomes) != len(annotations):
+        raise UsageError(
+            f"there are {len(genomes)} genomes and {len(annotations)} annotations: give one for each"
+        )
+    if d_list is None:
+        d_list = genomes if annotations and index is not None else ()
+    tables = [path for path in (t2g, cdna, nascent, cdna_names, nascent_names) if path]
+    indexes = [] if index is None else [index]
+    _check_files([*genomes, *annotations], d_list, tables + indexes)
+
+    extracting = _is_due("the reference", tables, overwrite)
+    if extracting and t2g and cdna:
+        write_targets(
+            genomes=genomes,
+            annotations=annotations,
+            t2g=t2g,
+            cdna=cdna,
+            nascent=nascent,
+            cdna_names=cdna_names,
+            nascent_names=nascent_names,
+            include=include,
+            exclude=exclude,
+            make_unique=make_unique,
+            verbose=verbose,
+        )
+    if index is not None and _is_due("the index", indexes, overwrite):
+        targets = [path for path in (cdna, nascent) if path] or list(genomes)
+        summary = build_index(
+            targets,
+            index=index,
+            d_list=d_list,
+            make_unique=make_unique,
+            distinguish=distinguish,
+            **index_options,
+        )
+        note(f"indexed {summary.kmers:,} k-mers of {summary.targets:,} targets")
+    elif index is not None and extracting:
+        warn(f"{index} is older than the targets just written, and may not match them")
