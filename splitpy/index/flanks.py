@@ -20,8 +20,17 @@ from splitpy.core.outputs import StrPath
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.fasta import read_fasta
 from splitpy.index.dlist import DList, d_hash, make_d_list
-from splitpy.index.kmers import base_mask, bases_at, i64, pack_bases, reverse_complement, u64
-from splitpy.index.lookup import HIT, PROBE, PROBES_AHEAD, Kmers, Text, find_hits
+from splitpy.index.kmers import (
+    BLOCK,
+    READ_AHEAD,
+    base_mask,
+    bases_at,
+    i64,
+    pack_bases,
+    reverse_complement,
+    u64,
+)
+from splitpy.index.lookup import HIT, PROBE, Kmers, Text, find_hits
 from splitpy.index.memory import Budget
 from splitpy.index.spill import Scratch, Spill
 from splitpy.index.store import IndexWriter
@@ -56,11 +65,11 @@ def _mark_gaps(letters: Array, gaps: Array) -> None:
 
 
 def _packed(number: int, named: bool, letters: bytearray) -> Piece:
-    size = len(letters) // 64 + 2  # it ends in a whole word of gaps
+    size = (len(letters) + READ_AHEAD) // 64 + 1
     piece = Piece(number, named, np.zeros(4 * size, np.uint64))
     if b"U" in letters or b"u" in letters:
         letters = letters.translate(_U_TO_T)
-    padded = np.frombuffer(letters + bytes(128 + PAD), np.uint8)
+    padded = np.frombuffer(letters + bytes(64 * size - len(letters) + PAD), np.uint8)
     bases, gaps, _ = piece.arrays
     pack_bases(padded, 0, 64 * size, bases)
     _mark_gaps(padded, gaps)
@@ -94,7 +103,8 @@ def _next_bit(bits: Array, at: int, stop: int, value: bool) -> int:
     """The first position in at..stop whose bit has this value, or `stop`."""
     flip = u64(0) if value else ~u64(0)
     while at < stop:
-        if rest := (bits[at >> 6] ^ flip) >> u64(at & 63):
+        rest = (bits[at >> 6] ^ flip) >> u64(at & 63)
+        if rest:
             return min(stop, at + trailing_zeros(rest))
         at = (at | 63) + 1
     return stop
@@ -194,7 +204,7 @@ class _Search:
 
     def run(self, pieces: Iterator[Piece], index: Kmers, threads: int, last: bool) -> None:
         def make_worker() -> Callable[[Piece, Turn], None]:
-            probes, hits = np.zeros(PROBES_AHEAD, PROBE), np.zeros(_WINDOW, HIT)
+            probes, hits = np.zeros(BLOCK, PROBE), np.zeros(_WINDOW, HIT)
             collected, scratch = Buffer(np.uint64), Buffer(np.int64)
 
             def work(piece: Piece, _turn: Turn) -> None:

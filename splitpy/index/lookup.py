@@ -8,18 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitpy.core.dna import low_bits
 from splitpy.core.interner import mix
-from splitpy.core.intrinsics import popcount, prefetch, trailing_zeros
+from splitpy.core.intrinsics import leading_zeros, popcount, prefetch, trailing_zeros
 from splitpy.core.kernel import Array, Row, kernel
 from splitpy.index.colours import ABSENT
 from splitpy.index.dlist import DList, filter_word, is_listed, may_be_listed
 from splitpy.index.kmers import (
+    BLOCK,
     base_mask,
     bases_at,
     i64,
     minimizer_key,
     minimizer_offset,
     reverse_complement,
+    super_kmer_starts,
     u64,
 )
 from splitpy.index.store import Index
@@ -27,7 +30,6 @@ from splitpy.index.table import (
     CROWDED,
     KMER,
     MINIMIZER,
-    POSITION_BITS,
     POSITION_MASK,
     Table,
     home_slot,
@@ -36,8 +38,7 @@ from splitpy.index.table import (
     next_bucket,
 )
 
-TEXT_MARGIN = 64  # bases of padding at each end of the text
-_MISSING, _NO_SUCH_MINIMIZER = -1, -2
+TEXT_MARGIN = 128  # bases of padding at each end of the text
 _LONGEST_HIT = 256  # bounds the bases compared in vain when a run is ABSENT soon after the probe
 
 # `count` k-mers of the query from `start` on. The first is at `position` of the text, in `first_run`;
@@ -53,8 +54,8 @@ HIT = np.dtype(
     ],
     align=True,
 )
-PROBE = np.dtype([("kmer", "u8"), ("reverse", "u8"), ("key", "u8"), ("offset", "i8")])
-PROBES_AHEAD = 32
+# The query's k-mers up to `stop`, which share the minimizer that is at `anchor` and hashes to `key`.
+PROBE = np.dtype([("key", "u8"), ("anchor", "i8"), ("stop", "i8")])
 
 
 class Text(NamedTuple):
@@ -90,46 +91,101 @@ def run_at(marks: Array, position: int) -> int:
 
 
 @kernel(inline=True)
-def _keeps(text: Text, position: int, kmer: np.uint64, k: int) -> bool:
-    return (
-        bases_at(text.words, position) & base_mask(k) == kmer
-        and text.runs[u64(run_at(text.marks, position))] != ABSENT
-    )
+def _is_kept(text: Text, position: int) -> bool:
+    return text.runs[u64(run_at(text.marks, position))] != ABSENT
 
 
 @kernel(inline=True)
-def _locate(table: Table, text: Text, probe: Row, k: int, m: int) -> int:
-    """2 * position + reverse for a k-mer of the index, else a negative number.
+def _first_at_anchor(
+    text: Text, anchor: int, query: Array, probe: Row, start: int, stop: int, k: int, m: int
+) -> tuple[int, int]:
+    """The first k-mer in start..stop that the text keeps around an anchor, and its place; else `stop`.
 
-    A minimizer has a few slots at most. One with more is CROWDED, and its k-mers have a slot each,
-    which the second round finds.
+    The nearest mismatch on each side of the minimizer tells which k-mers agree, all at once.
     """
-    outcome = _NO_SUCH_MINIMIZER
-    key, wanted, ahead, behind = probe.key, label(probe.key, MINIMIZER), probe.offset, k - m - probe.offset
-    crowded = False
-    for _ in range(2):
-        first = home_slot(table, probe.key, key)
+    offset, place = probe.anchor - start, -1
+    before, after = bases_at(query, start), bases_at(query, probe.anchor)
+    prefetch(text.marks, 2 * (anchor >> 6))
+    for reverse in range(2):
+        right = (
+            reverse_complement(bases_at(text.words, anchor + m - 32), 32)
+            if reverse
+            else bases_at(text.words, anchor)
+        )
+        end = min(stop, probe.anchor + (trailing_zeros(right ^ after) >> 1) - k + 1)
+        if end <= start:
+            continue
+        position = anchor - (k - m - offset) if reverse else anchor - offset
+        left = bases_at(text.words, position)
+        left = reverse_complement(left, k) if reverse else left
+        first = start + 32 - (leading_zeros((left ^ before) & low_bits(2 * offset)) >> 1)
+        for at in range(first, end):
+            there = position - (at - start) if reverse else position + (at - start)
+            if _is_kept(text, there):
+                stop, place = at, 2 * there + reverse
+                break
+    return stop, place
+
+
+@kernel(helper=True)
+def _first_crowded(
+    table: Table, text: Text, query: Array, minimizer: np.uint64, start: int, stop: int, k: int
+) -> tuple[int, int]:
+    """As `_first_at_anchor`, for a crowded minimizer, whose k-mers have a slot each."""
+    for at in range(start, stop):
+        bases = bases_at(query, at)
+        kmer, reverse = bases & base_mask(k), reverse_complement(bases, k)
+        key = mix(min(kmer, reverse))
+        first = home_slot(table, minimizer, key)
         while first >= 0:
             likely = likely_slots(table.slots, first, key)
             while likely:
-                slot = table.slots[u64(first + (trailing_zeros(likely) >> 3))]
+                position = table.slots[u64(first + (trailing_zeros(likely) >> 3))] ^ label(key, KMER)
                 likely &= likely - u64(1)
-                crowded |= slot == label(key, CROWDED)
-                if not (slot ^ wanted) >> u64(POSITION_BITS):
-                    outcome = _MISSING
-                    anchor = i64(slot) & POSITION_MASK
-                    prefetch(text.marks, 2 * (anchor >> 6))
-                    if _keeps(text, anchor - ahead, probe.kmer, k):
-                        return 2 * (anchor - ahead)
-                    if _keeps(text, anchor - behind, probe.reverse, k):
-                        return 2 * (anchor - behind) + 1
-            first = next_bucket(table, probe.key, first)
-        if not crowded:
-            break
-        outcome = _MISSING
-        key = mix(min(probe.kmer, probe.reverse))
-        wanted, ahead, behind = label(key, KMER), 0, 0
-    return outcome
+                if position <= u64(POSITION_MASK):
+                    prefetch(text.marks, 2 * (i64(position) >> 6))
+                    kept = bases_at(text.words, i64(position)) & base_mask(k)
+                    if kept == kmer or kept == reverse:
+                        return at, 2 * i64(position) + (kept != kmer)
+            first = next_bucket(table, minimizer, first)
+    return stop, -1
+
+
+@kernel(inline=True)
+def _first_indexed(index: Kmers, query: Array, probe: Row, start: int) -> tuple[int, int]:
+    """The first of a probe's k-mers from `start` on that the index has, and 2 * position + reverse.
+
+    A minimizer has a few slots at most, or else a single CROWDED one, so the work is bounded.
+    """
+    k, m, text, table, _ = index
+    stop, place, crowded = probe.stop, -1, False
+    first = home_slot(table, probe.key, probe.key)
+    while first >= 0:
+        likely = likely_slots(table.slots, first, probe.key)
+        while likely:
+            slot = table.slots[u64(first + (trailing_zeros(likely) >> 3))]
+            likely &= likely - u64(1)
+            crowded |= slot == label(probe.key, CROWDED)
+            anchor = slot ^ label(probe.key, MINIMIZER)
+            if anchor <= u64(POSITION_MASK):
+                stop, found = _first_at_anchor(text, i64(anchor), query, probe, start, stop, k, m)
+                if stop == start:
+                    return stop, found
+                place = found if found >= 0 else place
+        first = next_bucket(table, probe.key, first)
+    if crowded:
+        stop, found = _first_crowded(table, text, query, probe.key, start, stop, k)
+        place = found if found >= 0 else place
+    return stop, place
+
+
+@kernel(helper=True)
+def _any_listed(d_list: DList, query: Array, start: int, stop: int, k: int) -> bool:
+    listed = False
+    for at in range(start, stop):
+        bases = bases_at(query, at)
+        listed |= is_listed(d_list, bases & base_mask(k), reverse_complement(bases, k))
+    return listed
 
 
 @kernel(inline=True)
@@ -180,12 +236,26 @@ def _follow_runs(text: Text, hit: Row, count: int) -> None:
 
 
 @kernel(inline=True)
-def prepare_probe(probe: Row, bases: np.uint64, k: int, m: int) -> None:
-    """Fill a PROBE for the k-mer that opens 32 bases."""
+def minimizer_of(bases: np.uint64, k: int, m: int) -> tuple[np.uint64, int]:
+    """The key and the offset of the minimizer of the k-mer that opens 32 bases."""
     kmer, reverse = bases & base_mask(k), reverse_complement(bases, k)
     offset = minimizer_offset(kmer, reverse, k, m)
-    probe.kmer, probe.reverse, probe.offset = kmer, reverse, offset
-    probe.key = minimizer_key(kmer, reverse, offset, k, m)
+    return minimizer_key(kmer, reverse, offset, k, m), offset
+
+
+@kernel(inline=True)
+def _prepare_probes(index: Kmers, query: Array, start: int, cuts: np.uint64, probes: Array) -> int:
+    """One for each super-k-mer, so that their buckets are all fetched together. Returns how many."""
+    count = 0
+    cuts >>= u64(1)
+    while cuts:
+        probe, length = probes[u64(count)], trailing_zeros(cuts) + 1
+        key, offset = minimizer_of(bases_at(query, start), index.k, index.m)
+        probe.key, probe.anchor, probe.stop = key, start + offset, start + length
+        prefetch(index.table.slots, home_slot(index.table, key, key))
+        prefetch(index.d_list.filter, filter_word(index.d_list.filter, key))
+        count, start, cuts = count + 1, start + length, cuts >> u64(length)
+    return count
 
 
 @kernel(inline=True)
@@ -205,38 +275,28 @@ def find_hits(
 ) -> tuple[int, bool]:
     """Cover with hits every indexed k-mer that starts in start..stop of a packed query.
 
-    `hits` has room for one a k-mer, and `probes` is PROBE[PROBES_AHEAD] of scratch. Returns the number of
-    hits, and whether any k-mer is D-listed.
+    READ_AHEAD bases follow the query. `hits` has room for one a k-mer, and `probes` is PROBE[BLOCK] of
+    scratch. Returns the number of hits, and whether any k-mer is D-listed.
     """
-    k, m, text, table, d_list = index
-    found, listed = 0, False
-    ahead = 1
+    k, m, text, _, d_list = index
+    found, listed, hopeful = 0, False, True
     while start < stop:
-        # One miss foretells more (an error spoils k k-mers), so their buckets are fetched together.
-        ahead = min(ahead, stop - start)
-        for step in range(ahead):
-            probe = probes[step]
-            prepare_probe(probe, bases_at(query, start + step), k, m)
-            prefetch(table.slots, home_slot(table, probe.key, probe.key))
-            prefetch(d_list.filter, filter_word(d_list.filter, probe.key))
-        step, place = 0, _MISSING
-        while step < ahead:
-            probe = probes[step]
-            if place != _NO_SUCH_MINIMIZER or probe.key != probes[step - 1].key:
-                place = _locate(table, text, probe, k, m)
-            if place < 0:
-                if may_be_listed(d_list, probe.key):
-                    listed |= is_listed(d_list, probe.kmer, probe.reverse)
-                step += 1
-                continue
-            hit = hits[found]
-            hit.start, hit.position, hit.reverse = start + step, place >> 1, place & 1
-            _follow_runs(text, hit, _agreeing(text.words, query, hit, k, min(stop - hit.start, _LONGEST_HIT)))
-            for inside in range(hit.count if d_list.overlaps else 0):
-                bases = bases_at(query, hit.start + inside)
-                listed |= is_listed(d_list, bases & base_mask(k), reverse_complement(bases, k))
-            found += 1
-            step += hit.count
-        start += step
-        ahead = PROBES_AHEAD if place < 0 else 1
+        # One k-mer is tried alone where a hit is likely. After a mismatch, the next k will all need a probe.
+        cuts = u64(3) if hopeful else super_kmer_starts(query, start, min(BLOCK, stop - start), k, m)
+        for which in range(_prepare_probes(index, query, start, cuts, probes)):
+            probe = probes[which]
+            while start < probe.stop:
+                first, place = _first_indexed(index, query, probe, start)
+                if first > start and may_be_listed(d_list, probe.key):
+                    listed |= _any_listed(d_list, query, start, first, k)
+                start, hopeful = first, False
+                if place >= 0:
+                    hit = hits[u64(found)]
+                    hit.start, hit.position, hit.reverse = start, place >> 1, place & 1
+                    agreeing = _agreeing(text.words, query, hit, k, min(stop - start, _LONGEST_HIT))
+                    _follow_runs(text, hit, agreeing)
+                    if d_list.overlaps:
+                        listed |= _any_listed(d_list, query, start, start + hit.count, k)
+                    hopeful = hit.count < agreeing or agreeing == _LONGEST_HIT
+                    found, start = found + 1, start + hit.count
     return found, listed

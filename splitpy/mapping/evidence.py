@@ -9,7 +9,7 @@ from splitpy.core.intrinsics import pack_32_bases, prefetch
 from splitpy.core.kernel import Array, Row, kernel
 from splitpy.index.colours import EITHER, IGNORED, OPPOSITE, SAME
 from splitpy.index.kmers import base_mask, bases_at, i64, next_non_base, u64
-from splitpy.index.lookup import Kmers, find_hits, prefetch_text, prepare_probe, run_at
+from splitpy.index.lookup import Kmers, find_hits, minimizer_of, prefetch_text, run_at
 from splitpy.index.table import home_slot
 from splitpy.mapping.barcodes import REVERSE, UNSTRANDED
 from splitpy.mapping.outcomes import D_LISTED, MAPPED, NO_KMER, TOO_SHORT
@@ -39,8 +39,8 @@ MATE = np.dtype([("run", "i8"), ("end", "i8"), ("reverse", "?")], align=True)
 class Search(NamedTuple):
     """One worker's scratch."""
 
-    query: Array  # uint64: one span, packed, and two words more
-    probes: Array  # lookup.PROBE[PROBES_AHEAD]
+    query: Array  # uint64: one span, packed, and READ_AHEAD bases more
+    probes: Array  # lookup.PROBE[BLOCK]
     hits: Array  # lookup.HIT, one for each base of the longest span
     upcoming: Array  # lookup.PROBE[SPANS_AHEAD]
     mates: Array  # MATE[2]
@@ -50,11 +50,13 @@ class Search(NamedTuple):
 def _look_ahead(index: Kmers, text: Array, spans: Array, at: int, upcoming: Array) -> None:
     """A first look-up is three dependent cache misses. Start each for one of the spans to come."""
     far = upcoming[(at + 12) & (SPANS_AHEAD - 1)]
-    prepare_probe(far, pack_32_bases(text, spans[min(at + 12, len(spans) - 1)].start), index.k, index.m)
+    far.key, _ = minimizer_of(
+        pack_32_bases(text, spans[min(at + 12, len(spans) - 1)].start), index.k, index.m
+    )
     prefetch(index.table.slots, home_slot(index.table, far.key, far.key))
     nearer = upcoming[(at + 8) & (SPANS_AHEAD - 1)]
-    nearer.offset = prefetch_text(index.table, index.text, nearer.key)
-    prefetch(index.text.runs, run_at(index.text.marks, upcoming[(at + 4) & (SPANS_AHEAD - 1)].offset))
+    nearer.anchor = prefetch_text(index.table, index.text, nearer.key)
+    prefetch(index.text.runs, run_at(index.text.marks, upcoming[(at + 4) & (SPANS_AHEAD - 1)].anchor))
 
 
 @kernel(inline=True)

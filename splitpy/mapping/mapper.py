@@ -14,7 +14,8 @@ from splitpy.core.pool import Turn
 from splitpy.formats import bus
 from splitpy.formats.chunks import Reads
 from splitpy.index.colours import Colours
-from splitpy.index.lookup import HIT, PROBE, PROBES_AHEAD, kmers_of
+from splitpy.index.kmers import BLOCK, READ_AHEAD
+from splitpy.index.lookup import HIT, PROBE, kmers_of
 from splitpy.index.store import Index
 from splitpy.mapping.barcodes import FATE, SAMPLE_BASES, SPAN, compile_layout, cut_reads
 from splitpy.mapping.classes import CACHE_SLOTS, CACHED, Pending, classify_reads, settle
@@ -99,14 +100,14 @@ class Mapper:
         self._records, self._fates, self._spans = Buffer(bus.RECORD), Buffer(FATE), Buffer(SPAN)
         self._evidence, self._colours = Buffer(EVIDENCE), Buffer(np.uint32)
         self._query, self._hits = Buffer(np.uint64), Buffer(HIT)
-        self._probes, self._upcoming = np.zeros(PROBES_AHEAD, PROBE), np.zeros(SPANS_AHEAD, PROBE)
+        self._probes, self._upcoming = np.zeros(BLOCK, PROBE), np.zeros(SPANS_AHEAD, PROBE)
         self._mates = np.zeros(2, MATE)
         self._items, self._starts, self._slots = Buffer(np.int32), Buffer(np.int64), Buffer(np.int64)
 
     def _gather(self, text: Array, spans: Array, fates: Array) -> Array:
         mapping, lengths = self._mapping, spans["stop"] - spans["start"]
         longest = int(lengths.max())
-        query, hits = self._query.reserve(longest // 32 + 3), self._hits.reserve(longest)
+        query, hits = self._query.reserve((longest + READ_AHEAD) // 32 + 1), self._hits.reserve(longest)
         evidence = self._evidence.shaped(len(fates))
         gather_evidence(
             mapping.kmers,
