@@ -97,3 +97,8 @@ def read_matrix(path: StrPath, barcodes: StrPath, genes: StrPath) -> CountMatrix
     with InputStream(path) as stream:
         counts = sparse.csr_array(mmread(io.BytesIO(stream.read())))
     return CountMatrix(counts, *([line for _, line in read_lines(names)] for names in (barcodes, genes)))
+
+
+def read_counts(stem: StrPath, suffix: str = ".mtx") -> CountMatrix:
+    """A matrix of genes, from the files that `bus count -o STEM` writes."""
+    return read_matrix(f"{stem}{suffix}", f"{stem}.barcodes.txt", f"{stem}.genes.txt")

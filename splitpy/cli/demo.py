@@ -1,0 +1,27 @@
+"""`splitpy demo`."""
+
+from typing import Any
+
+import click
+
+
+@click.command("demo", context_settings={"show_default": True})
+@click.argument("folder", default="splitpy-demo")
+@click.option("--seed", type=click.IntRange(0), default=1, help="Of the simulation.")
+@click.option("-t", "--threads", type=click.IntRange(1), default=2)
+def command(**options: Any) -> None:
+    """Simulate a small SPLiT-seq run in FOLDER, take it to a count matrix, and check that against truth."""
+    from splitpy.workflows.demo import demo
+
+    reads, barcoded, mapped, molecules, verdict, matrix = demo(**options)
+    click.echo(
+        f"read pairs            {reads:,}\n"
+        f"with all barcodes     {barcoded:,} ({barcoded / reads:.1%})\n"
+        f"mapped                {mapped:,} ({mapped / reads:.1%})\n"
+        f"molecules counted     {molecules:,}\n"
+        f"cells found           {verdict.found_cells:,}, of which {verdict.true_cells_found:,} are among the "
+        f"{verdict.simulated_cells:,} simulated\n"
+        f"agreement with truth  {verdict.agreement:.1%} of the cells' counts "
+        f"(correlation {verdict.correlation:.4f})\n"
+        f"matrix                {click.format_filename(matrix)}"
+    )
