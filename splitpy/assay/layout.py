@@ -26,6 +26,11 @@ class Part:
         return f"{self.file},{self.start},{self.stop or 0}"
 
 
+def fixed_length(parts: tuple[Part, ...]) -> int:
+    """The bases of those parts that have a stop."""
+    return sum(part.stop - part.start for part in parts if part.stop)
+
+
 @dataclass(frozen=True)
 class Layout:
     """What the mapper needs to know of an assay. Parts of one kind are joined in order."""

@@ -10,11 +10,11 @@ import yaml
 from lark import Token, Tree, UnexpectedInput
 
 from splitpy.assay.grammar import load_grammar
-from splitpy.assay.layout import Layout, Part, Strand
+from splitpy.assay.layout import Layout, Part, Strand, fixed_length
 from splitpy.assay.model import Assay
 from splitpy.core.errors import UsageError, suggestion
+from splitpy.formats.bus import MOST_BASES
 
-MOST_BASES = 32  # of a barcode or a UMI, in a BUS record
 _FORM = (
     "write barcode:UMI:cDNA, each as file,start,stop (for example 0,0,16:0,16,28:1,0,0), "
     "then optionally %forward, %reverse or %unstranded, and %paired or %single"
@@ -121,7 +121,7 @@ def _check(layout: Layout, text: str) -> None:
             f'-x "{text}" cannot be paired: that takes two cDNA parts, and it has {len(layout.cdna)}'
         )
     for what, parts in (("barcode", layout.barcode), ("UMI", layout.umi)):
-        length = sum(part.stop - part.start for part in parts if part.stop)
+        length = fixed_length(parts)
         if length > MOST_BASES:
             raise UsageError(
                 f'-x "{text}" has a {what} of {length} bases, and a BUS record holds {MOST_BASES}: '

@@ -1,18 +1,17 @@
 """`splitpy index`, with the flags of `kallisto index`."""
 
-import os
 from typing import Any
 
 import click
 
+from splitpy.cli.paths import split_paths
 from splitpy.cli.refusals import refuse
 from splitpy.cli.sizes import parse_size
 from splitpy.core.errors import note
 
 
 def _paths(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    """Commas separate paths, unless the whole is the name of a file."""
-    return [path for value in values for path in ([value] if os.path.exists(value) else value.split(","))]
+    return [path for value in values for path in split_paths(value)]
 
 
 def _no_maximum(_context: click.Context, _option: click.Parameter, value: int | None) -> int | None:

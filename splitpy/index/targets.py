@@ -1,6 +1,5 @@
 """Target FASTA files to the names, lengths and packed text of an index."""
 
-import os
 import re
 from array import array
 from collections import Counter
@@ -69,7 +68,7 @@ class _TextWriter:
 
 def _records(paths: Sequence[StrPath]) -> Iterator[tuple[str, FastaRecord]]:
     """Each record with its place, for messages."""
-    for path in map(os.fspath, paths):
+    for path in paths:
         number = 0
         for number, record in enumerate(read_fasta(path), 1):
             place = f"{path}: record {number}"
@@ -162,7 +161,7 @@ def _read_distinguished(paths: Sequence[StrPath], text: _TextWriter, cleaner: _C
     given = [int(name) for name in numbers]
     if max(given) >= min(MOST_TARGETS, len(given) + (1 << 24)):
         raise DataError(
-            f"{os.fspath(paths[0])}: --distinguish makes a target of every number up to {max(given)}, "
+            f"{paths[0]}: --distinguish makes a target of every number up to {max(given)}, "
             "which is too many: number the targets from 0"
         )
     text.owners = array("i", (given[owner] for owner in text.owners))
@@ -180,7 +179,7 @@ def write_targets(
         lengths = _read_named(paths, text, cleaner, k, make_unique)
     if not text.owners:
         raise DataError(
-            f"{', '.join(map(os.fspath, paths))}: no sequence has {k} bases, so there is nothing to index: "
+            f"{', '.join(map(str, paths))}: no sequence has {k} bases, so there is nothing to index: "
             "give longer targets, or a smaller -k"
         )
     cleaner.changed["shades"] = sum("_shade_" in name for name in lengths)

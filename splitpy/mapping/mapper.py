@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitpy.assay.layout import Layout
+from splitpy.assay.layout import Layout, fixed_length
 from splitpy.core.buffers import Buffer
 from splitpy.core.errors import DataError
 from splitpy.core.interner import Interner
@@ -31,6 +31,11 @@ class MapOptions:
     separate_runs: bool = False  # each run has its own read numbers and fragment lengths
     number_reads: bool = False
     dfk_onlist: bool = False
+
+
+def _commonest(counts: Array) -> int:
+    """The length that most usable barcodes or UMIs have, or 0 if there are none."""
+    return 1 + int(counts[1:].argmax()) if counts[1:].any() else 0
 
 
 class Mapping:
@@ -73,18 +78,10 @@ class Mapping:
     @property
     def header(self) -> bus.BusHeader:
         """A part that runs to the read's end has the commonest of its lengths."""
-        layout, lengths = self.layout, []
-        for counts, parts, field, otherwise in (
-            (self.lengths[0], layout.barcode, layout.barcode_field, SAMPLE_BASES),
-            (self.lengths[1], layout.umi, layout.umi_field, 1),
-        ):
-            fixed = sum(part.stop - part.start for part in parts if part.stop)
-            lengths.append(
-                1 + int(counts[1:].argmax()) if counts[1:].any() else fixed or int(bool(field)) or otherwise
-            )
-        if not self.lengths[1, 1:].any():
-            lengths[1] -= len(layout.tag)
-        return bus.BusHeader(lengths[0], lengths[1])
+        layout = self.layout
+        barcode = _commonest(self.lengths[0]) or fixed_length(layout.barcode) or SAMPLE_BASES
+        umi = _commonest(self.lengths[1]) or fixed_length(layout.umi) - len(layout.tag) or 1
+        return bus.BusHeader(barcode, umi)
 
     @property
     def report(self) -> MapReport:

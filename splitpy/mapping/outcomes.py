@@ -92,10 +92,10 @@ def poor_mapping(report: MapReport, k: int, strand: Strand) -> str | None:
         return f"{opening}, but {other_strand}"
     advice = {
         "no_kmer": "have no k-mer in the index: check the species, the order of the files and -x",
-        "conflict": "have k-mers that share no target: check that the files are mates, and that -k is not small",
+        "conflict": "have k-mers that share no target: the files may not be mates, or -k too small",
         "d_listed": "are D-listed: they may be genomic DNA, or unspliced RNA that needs a nac index",
         "wrong_strand": "lie on the wrong strand, or have both mates on one: try --unstranded",
-        "too_short": f"have fewer than k = {k} bases of cDNA: check the order of the files and -x, or lower -k",
+        "too_short": f"have fewer than k = {k} bases of cDNA: check -x and the files' order, or lower -k",
         "unusable_barcode": "lack a whole barcode or UMI: check the order of the files and -x",
     }[cause]
     also = f"; {other_strand}" if report.other_strand > report.mapped else ""

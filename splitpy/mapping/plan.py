@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from splitpy.assay.layout import Layout, Part, Strand
-from splitpy.assay.technology import MOST_BASES, is_bulk, parse_technology
+from splitpy.assay.layout import Layout, Part, Strand, fixed_length
+from splitpy.assay.technology import is_bulk, parse_technology
 from splitpy.core.errors import UsageError
 from splitpy.core.outputs import StrPath
+from splitpy.formats.bus import MOST_BASES
 from splitpy.mapping.samples import Samples, read_samples
 
 _HOLD_THEIR_MATES = (".bam", ".cram", ".ubam")
@@ -21,7 +22,7 @@ class Plan(NamedTuple):
 
 
 def _from_bam_tags(layout: Layout, technology: str) -> Layout:
-    """The records are cDNA alone, with the barcode and the UMI in tags, as Cell Ranger and STAR write them."""
+    """Records of cDNA alone, with the barcode and the UMI in tags, as Cell Ranger and STAR write them."""
     if layout.tag:
         raise UsageError(f"-b cannot be used with -x {technology} or --tag: a BAM's UMIs are already cut out")
     return replace(
@@ -44,7 +45,7 @@ def _runs(paths: list[str], files: int, technology: str) -> list[list[str]]:
 
 
 def _check_room_for_samples(layout: Layout, samples: Samples) -> None:
-    length = sum(part.stop - part.start for part in layout.barcode if part.stop)
+    length = fixed_length(layout.barcode)
     if max(samples.numbers) >> 2 * (MOST_BASES - length):
         raise UsageError(
             f"--batch-barcodes cannot number {max(samples.numbers) + 1} samples beside a barcode of {length} "

@@ -11,13 +11,8 @@ from tests.index.brute_force import canonical, reverse_complement
 
 WORD = 2**64 - 1
 ABSENT, IGNORED = 0xFFFFFFFF, 0xFFFFFFFE
-TYPES = dict(
-    zip(
-        ["names", "lengths", "sequences", "owners", "text", "slots", "shards", "colours", "runs", "marks", "d_hashes", "d_starts", "d_filter"],
-        "BqqiQQqIIQQqQ",
-        strict=True,
-    )
-)
+SECTIONS = "names lengths sequences owners text slots shards colours runs marks d_hashes d_starts d_filter"
+TYPES = dict(zip(SECTIONS.split(), "BqqiQQqIIQQqQ", strict=True))
 
 
 def value(bases):
