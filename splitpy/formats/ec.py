@@ -35,7 +35,7 @@ def _parse_plain(text: Array, first_class: int, targets: int, ends: Array, items
             continue
         if byte == _TAB and not in_targets and value == first_class + line:
             in_targets, last = True, -1
-        elif (byte == _COMMA or byte == _NEWLINE) and in_targets and last < value < targets:
+        elif (byte == _COMMA or byte == _NEWLINE) and in_targets and last < value < targets + (last >= 0):
             items[size] = last = value
             size += 1
             if byte == _NEWLINE:
@@ -63,7 +63,7 @@ def _parse_loose(path: StrPath, block: bytes, lines_before: int, first_class: in
         if int(found[1]) != (expected := first_class + len(starts) - 1):
             raise DataError(f"{path}:{number}: class {found[1]} stands where class {expected} is due")
         members = sorted({int(word) for word in re.findall("[0-9]+", found[2])})
-        if members[-1] >= targets:
+        if members[-1] >= targets + (len(members) > 1):
             raise DataError(
                 f"{path}:{number}: names target {members[-1]}, but the list of transcripts has only "
                 f"{targets:,}: both files must come from one run"
@@ -74,7 +74,7 @@ def _parse_loose(path: StrPath, block: bytes, lines_before: int, first_class: in
 
 
 def read_classes(path: StrPath, targets: int) -> Sets:
-    """`targets` is the number of targets that there are."""
+    """There are this many targets. The next number may join others, as the D-list mark of --dfk-onlist."""
     starts, items = [np.zeros(1, np.int64)], [np.zeros(0, np.int32)]
     lines_before = classes = size = 0
     for block in read_line_blocks(path):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.bus.text import barcode_lines
-from splitpy.core.errors import DataError, UsageError, note
+from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
-from splitpy.counting.classes import describe_classes
+from splitpy.counting.classes import Classes, describe_classes
 from splitpy.counting.hits import read_hits
 from splitpy.counting.molecules import COUNTED, NO_COMMON_GENE, SEVERAL_GENES, Rules
 from splitpy.counting.resolvers import ClassResolver, GeneResolver
@@ -18,7 +18,7 @@ from splitpy.counting.tally import Tally
 from splitpy.formats.bus import MOST_BASES, BusReader
 from splitpy.formats.ec import read_classes
 from splitpy.formats.matrix import MatrixWriter
-from splitpy.formats.t2g import read_gene_map, read_names
+from splitpy.formats.t2g import NO_GENE, GeneMap, read_gene_map, read_names
 
 _LAYER_SUFFIXES = (".mtx", ".2.mtx", ".ambiguous.mtx")
 _PREFIX_LENGTH = 16
@@ -55,15 +55,27 @@ class _BarcodeFiles:
         self.rows += len(barcodes)
 
 
-def _listed_targets(path: StrPath, transcripts: dict[str, int], transcripts_path: StrPath) -> Array:
-    names = read_names(path, unique=False)
-    listed = np.zeros(len(transcripts), np.bool_)
-    listed[[transcripts[name] for name in names if name in transcripts]] = True
-    if not listed.any():
-        raise DataError(
-            f"{path}: lists none of the transcripts of {transcripts_path}, so nothing can be split"
+def _read_tables(
+    genemap: StrPath, ecmap: StrPath, txnames: StrPath, split: StrPath | None
+) -> tuple[Classes, list[str]]:
+    transcripts = read_names(txnames)
+    if not transcripts:
+        raise DataError(f"{txnames}: names no transcripts")
+    genes, gene_of = read_gene_map(genemap, transcripts)
+    targets = read_classes(ecmap, len(transcripts))
+    if len(transcripts) in targets.items:
+        warn(
+            f"{ecmap} names one target more than {txnames}: it is taken for the D-list mark of "
+            "`map --dfk-onlist`, which has no gene"
         )
-    return listed
+        gene_of = np.append(gene_of, np.int32(NO_GENE))
+    listed = None
+    if split is not None:
+        listed = np.zeros(len(gene_of), np.bool_)
+        listed[[transcripts[name] for name in read_names(split, unique=False) if name in transcripts]] = True
+        if not listed.any():
+            raise DataError(f"{split}: lists none of the transcripts of {txnames}, so nothing can be split")
+    return describe_classes(targets, GeneMap(genes, gene_of), listed), genes
 
 
 def count(
@@ -95,13 +107,8 @@ def count(
         rows = _BarcodeFiles(outputs, stem)
         columns = outputs.open(stem + (".genes.txt" if genecounts else ".ec.txt"))
 
-        transcripts = read_names(txnames)
-        if not transcripts:
-            raise DataError(f"{txnames}: names no transcripts")
-        gene_map = read_gene_map(genemap, transcripts)
-        listed = None if split is None else _listed_targets(split, transcripts, txnames)
-        classes = describe_classes(read_classes(ecmap, len(transcripts)), gene_map, listed)
-        facts = classes, gene_map.genes, Rules(umi_gene, multimapping, multiplicities)
+        classes, genes = _read_tables(genemap, ecmap, txnames, split)
+        facts = classes, genes, Rules(umi_gene, multimapping, multiplicities)
         resolver = GeneResolver(*facts) if genecounts else ClassResolver(*facts, ecmap)
 
         for hits, barcodes in read_hits(reader, len(classes.summary), by_umi=not multiplicities):
