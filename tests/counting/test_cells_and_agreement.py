@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from splitpy.counting.agreement import agreement
+from splitpy.counting.cells import call_cells
+from splitpy.formats.matrix import CountMatrix
+
+
+def test_cells_have_a_tenth_of_the_barcode_that_holds_the_median_molecule():
+    molecules = np.array([1, 1000, 99, 1200, 100, 0, 900, 5])
+    assert np.flatnonzero(call_cells(molecules)).tolist() == [1, 3, 4, 6]
+    assert call_cells(np.zeros(2)).tolist() == [False, False]
+
+
+def test_agreement_matches_rows_and_columns_by_name():
+    first = CountMatrix(sparse.csr_array([[1, 2], [3, 0]]), ["x", "y"], ["a", "b"])
+    turned = CountMatrix(sparse.csr_array([[0, 3], [2, 1]]), ["y", "x"], ["b", "a"])
+    other = CountMatrix(sparse.csr_array([[5], [4]]), ["y", "z"], ["a"])
+    assert agreement(first, turned) == 1
+    assert agreement(first, other) == pytest.approx(3 / (1 + 2 + 5 + 4))
