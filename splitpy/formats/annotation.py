@@ -12,6 +12,7 @@ from splitpy.formats.text import encode, read_lines
 GENE, TRANSCRIPT, EXON = "gene", "transcript", "exon"
 _COLUMNS = 9
 _NOT_A_ROW = re.compile(r"""[\s"\ufeff]*(#|$)|(track|browser) """)
+_EXACT_FLOAT = re.compile(r"\d{1,15}\.0|\d(\.\d{1,4})?e\+0\d")  # as pandas and R write whole numbers
 _STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
 
 Attributes = frozenset[tuple[str, str]]
@@ -80,10 +81,15 @@ def read_columns(path: StrPath) -> Iterator[Line]:
         yield Line(number, columns)
 
 
+def _position(text: str) -> int:
+    text = text.strip('"')
+    return int(float(text)) if not text.isdigit() and _EXACT_FLOAT.fullmatch(text) else int(text)
+
+
 def locus_of(path: StrPath, line: Line) -> Locus:
     chromosome, _, _, first, last, _, strand = line.columns[:7]
     try:
-        start, stop = int(first.strip('"')) - 1, int(last.strip('"'))
+        start, stop = _position(first) - 1, _position(last)
     except ValueError:
         raise DataError(
             f'{path}:{line.number}: the positions "{first}" and "{last}" must be integers'

@@ -69,8 +69,8 @@ SOURCES = {
     + table("""
         2 exon 1 6 - gene_id "B"; transcript_id "B.1";
         1 exon 9 16 + gene_id "A"; transcript_id "A.1";
-        1 exon 1 12 + gene_id "A"; transcript_id "A.2";
-        2 exon 17 20 - gene_id "B"; transcript_id "B.1";
+        1 exon 1.0 12 + gene_id "A"; transcript_id "A.2";
+        2 exon 17 2e+01 - gene_id "B"; transcript_id "B.1";
         1 exon 1 4 + gene_id "A"; transcript_id "A.1";
         1 exon 1 4 + gene_id "A"; transcript_id "A.1";
     """),
