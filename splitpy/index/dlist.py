@@ -1,16 +1,16 @@
 """The set of D-listed k-mers, as it is stored and searched.
 
-Every k-mer that the targets lack is tested against it, so a filter of one bit a minimizer answers
-first: neighbouring k-mers share that bit, and most never reach the sorted list.
+Every k-mer that the targets lack is tested against it, so a filter of two bits a minimizer answers
+first: neighbouring k-mers share them, and most never reach the sorted list.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from splitpy.core.intrinsics import leading_zeros
+from splitpy.core.intrinsics import leading_zeros, prefetch
 from splitpy.core.kernel import Array, kernel
-from splitpy.index.kmers import minimizer_key, minimizer_offset, reverse_complement, u64
+from splitpy.index.kmers import base_mask, bases_at, minimizer_of, reverse_complement, u64
 
 _FACTOR = np.uint64(0x9E3779B97F4A7C15)
 _INVERSE = np.uint64(pow(int(_FACTOR), -1, 1 << 64))
@@ -24,37 +24,45 @@ class DList(NamedTuple):
 
 
 @kernel(inline=True)
-def d_hash(kmer: np.uint64, reverse: np.uint64) -> np.uint64:
-    return min(kmer, reverse) * _FACTOR
+def d_hash(bases: np.uint64, k: int) -> np.uint64:
+    """Of the k-mer that opens 32 bases. It is one to one, so the k-mer itself need not be stored."""
+    return min(bases & base_mask(k), reverse_complement(bases, k)) * _FACTOR
 
 
 @kernel(inline=True)
 def filter_word(bits: Array, minimizer: np.uint64) -> np.uint64:
-    return minimizer >> u64(6) & u64(len(bits) - 1)
+    return minimizer >> u64(12) & u64(len(bits) - 1)
+
+
+@kernel(inline=True)
+def _filter_bits(minimizer: np.uint64) -> np.uint64:
+    return u64(1) << (minimizer & u64(63)) | u64(1) << (minimizer >> u64(6) & u64(63))
 
 
 @kernel(inline=True)
 def may_be_listed(d_list: DList, minimizer: np.uint64) -> bool:
-    return d_list.filter[filter_word(d_list.filter, minimizer)] >> (minimizer & u64(63)) & u64(1) != 0
+    return not _filter_bits(minimizer) & ~d_list.filter[filter_word(d_list.filter, minimizer)]
 
 
-@kernel(inline=True)
-def is_listed(d_list: DList, kmer: np.uint64, reverse: np.uint64) -> bool:
-    hashed = d_hash(kmer, reverse)
-    group = hashed >> u64(leading_zeros(len(d_list.starts) - 1) + 1)
-    found = False
-    for at in range(d_list.starts[group], d_list.starts[group + u64(1)]):
-        found |= d_list.hashes[at] == hashed
-    return found
+@kernel(helper=True)
+def any_listed(d_list: DList, query: Array, start: int, stop: int, k: int) -> bool:
+    """Whether a k-mer that starts in start..stop is D-listed."""
+    shift = u64(leading_zeros(len(d_list.starts) - 1) + 1)
+    for at in range(start, stop):
+        prefetch(d_list.hashes, d_list.starts[d_hash(bases_at(query, at), k) >> shift])
+    for at in range(start, stop):
+        hashed = d_hash(bases_at(query, at), k)
+        for place in range(d_list.starts[hashed >> shift], d_list.starts[(hashed >> shift) + u64(1)]):
+            if d_list.hashes[u64(place)] == hashed:
+                return True
+    return False
 
 
 @kernel
 def _fill_filter(hashes: Array, bits: Array, k: int, m: int) -> None:
     for hashed in hashes:
-        kmer = hashed * _INVERSE
-        reverse = reverse_complement(kmer, k)
-        minimizer = minimizer_key(kmer, reverse, minimizer_offset(kmer, reverse, k, m), k, m)
-        bits[filter_word(bits, minimizer)] |= u64(1) << (minimizer & u64(63))
+        minimizer, _ = minimizer_of(hashed * _INVERSE, k, m)
+        bits[filter_word(bits, minimizer)] |= _filter_bits(minimizer)
 
 
 def make_d_list(hashes: Array, k: int, m: int, overlaps: bool = False) -> DList:

@@ -21,25 +21,23 @@ from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.fasta import read_fasta
 from splitpy.index.dlist import DList, d_hash, make_d_list
 from splitpy.index.kmers import (
-    BLOCK,
     READ_AHEAD,
-    base_mask,
     bases_at,
     i64,
     pack_bases,
-    reverse_complement,
     u64,
 )
-from splitpy.index.lookup import HIT, PROBE, Kmers, Text, find_hits
+from splitpy.index.lookup import Kmers, Text
 from splitpy.index.memory import Budget
 from splitpy.index.spill import Scratch, Spill
 from splitpy.index.store import IndexWriter
 from splitpy.index.table import BUCKET, Table
+from splitpy.index.walk import GROUP, Walk, find_hits, make_walk
 
 PIECE_BASES = 1 << 20
 _WORKER_BYTES = 24 * PIECE_BASES
 _READER_BYTES = 600 << 20  # two of the longest human chromosomes, as letters
-_WINDOW = 4096
+_WINDOW = 1024
 _BIN_BITS = 6
 _U_TO_T = bytes.maketrans(b"Uu", b"TT")
 
@@ -123,21 +121,24 @@ def _next_stretch(gaps: Array, at: int, k: int) -> tuple[int, int]:
 
 
 @kernel
-def _mark_found(index: Kmers, bases: Array, gaps: Array, found: Array, probes: Array, hits: Array) -> None:
+def _mark_found(index: Kmers, bases: Array, gaps: Array, found: Array, walk: Walk) -> None:
     start, stop = _next_stretch(gaps, i64(0), index.k)
     while start < stop:
-        # K-mers found in an earlier part of the table are passed over.
-        start = _next_bit(found, start, stop, np.bool_(False))
-        end = _next_bit(found, start, min(stop, start + len(hits)), np.bool_(True))
-        count, _ = find_hits(index, bases, start, end, probes, hits)
-        for hit in hits[:count]:
-            at, last = i64(hit.start), hit.start + hit.count
-            while at < last:
-                found[at >> 6] |= low_bits(last - at) << u64(at & 63)
-                at = (at | 63) + 1
-        start = end
-        if start == stop:
-            start, stop = _next_stretch(gaps, stop, index.k)
+        count = i64(0)
+        while start < stop and count < GROUP:
+            # K-mers found in an earlier part of the table are passed over.
+            start = _next_bit(found, start, stop, np.bool_(False))
+            end = _next_bit(found, start, min(stop, start + _WINDOW), np.bool_(True))
+            walk.stretches[count].start, walk.stretches[count].stop = start, end
+            count += start < end
+            start, stop = _next_stretch(gaps, stop, index.k) if end == stop else (end, stop)
+        find_hits(index, bases, walk, count)
+        for stretch in walk.stretches[:count]:
+            for hit in walk.hits[stretch.first_hit : stretch.end_hit]:
+                at, last = i64(hit.start), hit.start + hit.count
+                while at < last:
+                    found[at >> 6] |= low_bits(last - at) << u64(at & 63)
+                    at = (at | 63) + 1
 
 
 @kernel
@@ -153,8 +154,7 @@ def _collect(bases: Array, gaps: Array, found: Array, k: int, overhang: int, has
             leading = end if overhang < 0 or end == stop else max(trailing, end - overhang)
             for low, high in ((start, trailing), (leading, end)):
                 for position in range(low, high):
-                    word = bases_at(bases, position)
-                    hashes[count] = d_hash(word & base_mask(k), reverse_complement(word, k))
+                    hashes[count] = d_hash(bases_at(bases, position), k)
                     count += 1
             start = _next_bit(found, end, stop, np.bool_(False))
         first, stop = _next_stretch(gaps, stop, k)
@@ -204,12 +204,12 @@ class _Search:
 
     def run(self, pieces: Iterator[Piece], index: Kmers, threads: int, last: bool) -> None:
         def make_worker() -> Callable[[Piece, Turn], None]:
-            probes, hits = np.zeros(BLOCK, PROBE), np.zeros(_WINDOW, HIT)
+            walk = make_walk(GROUP, GROUP * _WINDOW)
             collected, scratch = Buffer(np.uint64), Buffer(np.int64)
 
             def work(piece: Piece, _turn: Turn) -> None:
                 if piece.named:
-                    _mark_found(index, *piece.arrays, probes, hits)
+                    _mark_found(index, *piece.arrays, walk)
                 if not last:
                     self._put_aside(piece)
                     return

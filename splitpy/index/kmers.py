@@ -87,6 +87,14 @@ def minimizer_key(kmer: np.uint64, reverse: np.uint64, offset: int, k: int, m: i
     return mix(min(kmer >> u64(2 * offset) & mask, reverse >> u64(2 * (k - m - offset)) & mask))
 
 
+@kernel(inline=True)
+def minimizer_of(bases: np.uint64, k: int, m: int) -> tuple[np.uint64, int]:
+    """The key and the offset of the minimizer of the k-mer that opens 32 bases."""
+    kmer, reverse = bases & base_mask(k), reverse_complement(bases, k)
+    offset = minimizer_offset(kmer, reverse, k, m)
+    return minimizer_key(kmer, reverse, offset, k, m), offset
+
+
 @kernel
 def pack_bases(letters: Array, start: int, length: int, text: Array) -> None:
     """Pack letters[start : start + length]. Letters other than A, C, G and T give arbitrary bases."""

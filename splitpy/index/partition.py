@@ -12,11 +12,8 @@ from splitpy.core.intrinsics import trailing_zeros
 from splitpy.core.kernel import Array, kernel
 from splitpy.index.kmers import (
     BLOCK,
-    base_mask,
     bases_at,
-    minimizer_key,
-    minimizer_offset,
-    reverse_complement,
+    minimizer_of,
     super_kmer_starts,
     u64,
 )
@@ -42,11 +39,9 @@ def _cut_chunk(
                 words[u64(count)] = at << 10 | length
                 count, at, cuts = count + 1, at + length, cuts >> u64(length)
     for which in range(count):
-        bases = bases_at(text, words[which] >> 10)
-        kmer, reverse = bases & base_mask(k), reverse_complement(bases, k)
-        offset = minimizer_offset(kmer, reverse, k, m)
+        key, offset = minimizer_of(bases_at(text, words[which] >> 10), k, m)
         words[which] |= offset << 5
-        bins[which] = shard_of(minimizer_key(kmer, reverse, offset, k, m), shards)
+        bins[which] = shard_of(key, shards)
     return count
 
 

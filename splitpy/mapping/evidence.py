@@ -8,14 +8,14 @@ from splitpy.core.interner import mix
 from splitpy.core.intrinsics import pack_32_bases, prefetch
 from splitpy.core.kernel import Array, Row, kernel
 from splitpy.index.colours import EITHER, IGNORED, OPPOSITE, SAME
-from splitpy.index.kmers import base_mask, bases_at, i64, next_non_base, u64
-from splitpy.index.lookup import Kmers, find_hits, minimizer_of, prefetch_text, run_at
-from splitpy.index.table import home_slot
+from splitpy.index.kmers import READ_AHEAD, base_mask, bases_at, i64, next_non_base, u64
+from splitpy.index.lookup import Kmers
+from splitpy.index.walk import GROUP, Walk, find_hits, make_walk
 from splitpy.mapping.barcodes import REVERSE, UNSTRANDED
 from splitpy.mapping.outcomes import D_LISTED, MAPPED, NO_KMER, TOO_SHORT
 
 LONGEST_FRAGMENT = 1000
-SPANS_AHEAD = 16
+_GROUP_WORDS = 512
 _RECENT = 8  # how far back a colour is checked for being a repeat
 
 # A read's colours are colours[start : start + count]. As in kallisto, the first k-mer found in each mate
@@ -39,24 +39,46 @@ MATE = np.dtype([("run", "i8"), ("end", "i8"), ("reverse", "?")], align=True)
 class Search(NamedTuple):
     """One worker's scratch."""
 
-    query: Array  # uint64: one span, packed, and READ_AHEAD bases more
-    probes: Array  # lookup.PROBE[BLOCK]
-    hits: Array  # lookup.HIT, one for each base of the longest span
-    upcoming: Array  # lookup.PROBE[SPANS_AHEAD]
+    query: Array  # uint64: the spans of a group of reads, packed
+    walk: Walk
     mates: Array  # MATE[2]
 
 
+def make_search(k: int, parts: int, longest: int) -> Search:
+    """For reads of this many spans, of up to `longest` bases. A group ends with the read that fills it."""
+    words = _GROUP_WORDS + parts * (longest // 32 + 1)
+    walk = make_walk(GROUP + parts * (longest // k + 1), 32 * words)
+    return Search(np.zeros(words + READ_AHEAD // 32, np.uint64), walk, np.zeros(2, MATE))
+
+
 @kernel(inline=True)
-def _look_ahead(index: Kmers, text: Array, spans: Array, at: int, upcoming: Array) -> None:
-    """A first look-up is three dependent cache misses. Start each for one of the spans to come."""
-    far = upcoming[(at + 12) & (SPANS_AHEAD - 1)]
-    far.key, _ = minimizer_of(
-        pack_32_bases(text, spans[min(at + 12, len(spans) - 1)].start), index.k, index.m
-    )
-    prefetch(index.table.slots, home_slot(index.table, far.key, far.key))
-    nearer = upcoming[(at + 8) & (SPANS_AHEAD - 1)]
-    nearer.anchor = prefetch_text(index.table, index.text, nearer.key)
-    prefetch(index.text.runs, run_at(index.text.marks, upcoming[(at + 4) & (SPANS_AHEAD - 1)].anchor))
+def _fill_group(
+    text: Array, spans: Array, fates: Array, read: int, k: int, search: Search
+) -> tuple[int, int]:
+    """Pack reads from `read` on and list their stretches. Returns the next read, and how many stretches."""
+    parts, count, words = spans.shape[1], i64(0), 0
+    while read < len(fates) and count < GROUP and words < _GROUP_WORDS:
+        prefetch(text, spans[min(read + 8, len(fates) - 1), 0].start)
+        prefetch(text, spans[min(read + 8, len(fates) - 1), 0].start + 64)
+        for part in range(parts if fates[read].outcome == MAPPED else 0):
+            span, origin = spans[read, part], 32 * words
+            for start in range(span.start, span.stop, 32):
+                search.query[u64(words)] = pack_32_bases(text, start)
+                words += 1
+            start = span.start
+            while start + k <= span.stop:
+                stop = next_non_base(text, start, span.stop)
+                if start + k <= stop:
+                    stretch = search.walk.stretches[u64(count)]
+                    stretch.origin, stretch.owner = origin, read * parts + part
+                    stretch.start, stretch.stop = (
+                        origin + start - span.start,
+                        origin + stop - span.start - k + 1,
+                    )
+                    count += 1
+                start = stop + 1
+        read += 1
+    return read, count
 
 
 @kernel(inline=True)
@@ -101,6 +123,37 @@ def _fragment_length(mates: Array) -> int:
     return length if known and length < LONGEST_FRAGMENT else 0
 
 
+@kernel(inline=True)
+def _add_hits(
+    index: Kmers, search: Search, stretch: Row, mate: int, strand: int, colours: Array, seen: Row
+) -> bool:
+    """Add a stretch to its read's evidence. Returns whether it has more than homopolymers to offer."""
+    informative, first = False, search.mates[mate]
+    seen.listed |= stretch.listed
+    for which in range(stretch.first_hit, stretch.end_hit):
+        hit = search.walk.hits[u64(which)]
+        lead = _add_colours(index.text.runs, hit, colours, seen)
+        if lead == IGNORED:
+            continue
+        informative |= not _is_homopolymer(search.query, hit, index.k)
+        if first.run < 0:
+            skipped = hit.start - stretch.origin
+            first.run, first.reverse = hit.first_run, hit.reverse
+            first.end = hit.position + (index.k + skipped if hit.reverse else -skipped)
+            if strand != UNSTRANDED:
+                antisense = (strand == REVERSE) != (mate == 1)
+                seen.lead[mate], seen.senses[mate] = lead, SAME if hit.reverse == antisense else OPPOSITE
+    return informative
+
+
+@kernel(inline=True)
+def _why_empty(spans: Array, read: int, k: int) -> int:
+    for part in range(spans.shape[1]):
+        if spans[read, part].stop - spans[read, part].start >= k:
+            return NO_KMER
+    return TOO_SHORT
+
+
 @kernel
 def gather_evidence(
     index: Kmers,
@@ -113,49 +166,28 @@ def gather_evidence(
     evidence: Array,
     colours: Array,
 ) -> None:
-    """`spans` has the same number for each read, and `colours` (uint32) room for one a base."""
-    k, parts, used = index.k, len(spans) // len(fates), 0
-    query, probes, hits, upcoming, mates = search
-    for read in range(len(fates)):
-        fate, seen = fates[read], evidence[read]
-        if fate.outcome != MAPPED:
-            continue
-        seen.start, seen.count, seen.listed = used, 0, False
-        for mate in range(2):
-            seen.lead[mate], seen.senses[mate], mates[mate].run = IGNORED, EITHER, -1
-        long_enough = informative = False
-        for part in range(parts):
-            _look_ahead(index, text, spans, read * parts + part, upcoming)
-            span, mate = spans[read * parts + part], part if paired else 0
-            long_enough |= span.stop - span.start >= k
-            for word in range((span.stop - span.start + 31) >> 5):
-                query[word] = pack_32_bases(text, span.start + 32 * word)
-            start = span.start
-            while start + k <= span.stop:
-                stop = next_non_base(text, start, span.stop)
-                count, listed = find_hits(
-                    index, query, start - span.start, stop - span.start - k + 1, probes, hits
-                )
-                seen.listed |= listed
-                start = stop + 1
-                for which in range(count):
-                    hit = hits[which]
-                    lead = _add_colours(index.text.runs, hit, colours, seen)
-                    if lead == IGNORED:
-                        continue
-                    informative |= not _is_homopolymer(query, hit, k)
-                    if mates[mate].run < 0:
-                        mates[mate].run, mates[mate].reverse = hit.first_run, hit.reverse
-                        mates[mate].end = hit.position + (k + hit.start if hit.reverse else -hit.start)
-                        if fate.strand != UNSTRANDED:
-                            antisense = (fate.strand == REVERSE) != (mate == 1)
-                            seen.lead[mate] = lead
-                            seen.senses[mate] = SAME if hit.reverse == antisense else OPPOSITE
-        if seen.listed and not (keep_listed and informative):
-            fate.outcome = D_LISTED
-        elif not informative:
-            fate.outcome = NO_KMER if long_enough else TOO_SHORT
-        else:
-            used += seen.count
-            _sign(seen, colours)
-            fate.fragment = _fragment_length(mates) if fate.measures else 0
+    """`spans` is SPAN[reads, parts], and `colours` (uint32) has room for one a base."""
+    parts, stretches, used, end = spans.shape[1], search.walk.stretches, 0, i64(0)
+    while end < len(fates):
+        first, which = end, 0
+        end, count = _fill_group(text, spans, fates, first, index.k, search)
+        find_hits(index, search.query, search.walk, count)
+        for read in range(first, end):
+            fate, seen = fates[u64(read)], evidence[u64(read)]
+            if fate.outcome != MAPPED:
+                continue
+            seen.start, seen.count, seen.listed, informative = used, 0, False, False
+            for mate in range(2):
+                seen.lead[mate], seen.senses[mate], search.mates[mate].run = IGNORED, EITHER, -1
+            while which < count and stretches[which].owner < (read + 1) * parts:
+                mate = stretches[which].owner & 1 if paired else 0
+                informative |= _add_hits(index, search, stretches[which], mate, fate.strand, colours, seen)
+                which += 1
+            if seen.listed and not (keep_listed and informative):
+                fate.outcome = D_LISTED
+            elif not informative:
+                fate.outcome = _why_empty(spans, read, index.k)
+            else:
+                used += seen.count
+                _sign(seen, colours)
+                fate.fragment = _fragment_length(search.mates) if fate.measures else 0

@@ -14,12 +14,11 @@ from splitpy.core.pool import Turn
 from splitpy.formats import bus
 from splitpy.formats.chunks import Reads
 from splitpy.index.colours import Colours
-from splitpy.index.kmers import BLOCK, READ_AHEAD
-from splitpy.index.lookup import HIT, PROBE, kmers_of
+from splitpy.index.lookup import kmers_of
 from splitpy.index.store import Index
 from splitpy.mapping.barcodes import FATE, SAMPLE_BASES, SPAN, compile_layout, cut_reads
 from splitpy.mapping.classes import CACHE_SLOTS, CACHED, Pending, classify_reads, settle
-from splitpy.mapping.evidence import EVIDENCE, LONGEST_FRAGMENT, MATE, SPANS_AHEAD, Search, gather_evidence
+from splitpy.mapping.evidence import EVIDENCE, LONGEST_FRAGMENT, gather_evidence, make_search
 from splitpy.mapping.outcomes import MAPPED, OUTCOMES, MapReport
 
 _FRAGMENTS_WANTED = 10_000
@@ -96,15 +95,15 @@ class Mapper:
         self._cache = np.zeros(CACHE_SLOTS, CACHED)
         self._records, self._fates, self._spans = Buffer(bus.RECORD), Buffer(FATE), Buffer(SPAN)
         self._evidence, self._colours = Buffer(EVIDENCE), Buffer(np.uint32)
-        self._query, self._hits = Buffer(np.uint64), Buffer(HIT)
-        self._probes, self._upcoming = np.zeros(BLOCK, PROBE), np.zeros(SPANS_AHEAD, PROBE)
-        self._mates = np.zeros(2, MATE)
+        self._longest = 0
+        self._search = make_search(mapping.kmers.k, len(mapping.layout.cdna), 0)
         self._items, self._starts, self._slots = Buffer(np.int32), Buffer(np.int64), Buffer(np.int64)
 
     def _gather(self, text: Array, spans: Array, fates: Array) -> Array:
         mapping, lengths = self._mapping, spans["stop"] - spans["start"]
-        longest = int(lengths.max())
-        query, hits = self._query.reserve((longest + READ_AHEAD) // 32 + 1), self._hits.reserve(longest)
+        if lengths.max(initial=0) > self._longest:
+            self._longest = 2 * int(lengths.max())
+            self._search = make_search(mapping.kmers.k, spans.shape[1], self._longest)
         evidence = self._evidence.shaped(len(fates))
         gather_evidence(
             mapping.kmers,
@@ -112,10 +111,10 @@ class Mapper:
             spans,
             mapping.layout.paired,
             mapping.options.dfk_onlist,
-            Search(query, self._probes, hits, self._upcoming, self._mates),
+            self._search,
             fates,
             evidence,
-            self._colours.reserve(int(np.maximum(lengths, 0).sum())),
+            self._colours.reserve(int(lengths.sum())),
         )
         return evidence
 
@@ -138,7 +137,7 @@ class Mapper:
         spans, lengths = self._spans.shaped(count, len(mapping.layout.cdna)), np.zeros_like(mapping.lengths)
         sample = mapping.options.samples[run] if mapping.options.samples else 0
         cut_reads(reads, mapping.cuts, sample, records, fates, spans, lengths)
-        evidence = self._gather(reads.text, spans.reshape(-1), fates) if count else self._evidence.array
+        evidence = self._gather(reads.text, spans, fates)
         pending = self._classify(evidence, fates, records)
         with turn("classes"):
             numbers = mapping.classes.add_all(pending.items, pending.starts)

@@ -120,4 +120,5 @@ class StoredIndex:
         group = hashed * (len(self.d_starts) - 1) >> 64
         hashes = self.d_hashes[self.d_starts[group] : self.d_starts[group + 1]]
         found = hashed in hashes[bisect.bisect_left(hashes, hashed) :][:1]
-        return found and bool(self.d_filter[(key >> 6) % len(self.d_filter)] >> key % 64 & 1)
+        word = self.d_filter[(key >> 12) % len(self.d_filter)]
+        return found and bool(word >> key % 64 & word >> (key >> 6) % 64 & 1)

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from splitpy.core.kernel import kernel
-from splitpy.index.kmers import BLOCK, bases_at, pack_bases, super_kmer_starts
-from splitpy.index.lookup import minimizer_of
+from splitpy.index.kmers import BLOCK, bases_at, minimizer_of, pack_bases, super_kmer_starts
 from tests.index import specification
 from tests.index.brute_force import reverse_complement, shapes, tangled
 
