@@ -77,10 +77,11 @@ def word_of(keys: Array, key: int, word: int) -> np.uint64:
 
 @kernel(inline=True)
 def is_less(keys: Array, key: int, others: Array, other: int) -> bool:
-    for word in range(WORDS):
-        if word_of(keys, key, word) != word_of(others, other, word):
-            return word_of(keys, key, word) < word_of(others, other, word)
-    return False
+    less = False
+    for word in range(WORDS - 1, -1, -1):  # without branches, which ties would make unpredictable
+        one, another = word_of(keys, key, word), word_of(others, other, word)
+        less = (one < another) | (less & (one == another))
+    return less
 
 
 @kernel(inline=True)
