@@ -125,7 +125,12 @@ def build_reference(
         case "nac":
             _check_flags(workflow, {**of_genomes, **of_nac}, {"--distinguish": distinguish})
         case "custom":
-            _check_flags(workflow, {"an index to write": index}, {**of_genomes, **of_nac, **filters})
+            _check_flags(
+                workflow, {"an index to write": index}, {"an annotation": annotations, **of_nac, **filters}
+            )
+            if t2g or cdna:  # scripts for kb ref pass them
+                warn("the custom workflow writes only the index, so -g and -f1 are not used")
+                t2g = cdna = None
         case _:
             raise UsageError(f'the workflow "{workflow}" is not implemented: choose {", ".join(WORKFLOWS)}')
     if annotations and len(genomes) != len(annotations):

@@ -89,7 +89,8 @@ def test_the_index_is_that_of_the_targets_with_the_genome_as_d_list(
 
 
 def test_the_custom_workflow_indexes_targets_as_they_are(splitpy, simulated, folder):
-    assert splitpy("ref", "--workflow", "custom", "-i", "ref.idx", simulated / "cdna.fa").code == 0
+    result = splitpy("ref", "--workflow", "custom", "-i", "ref.idx", "-g", "t2g.txt", simulated / "cdna.fa")
+    assert "-g and -f1 are not used" in result.stderr
     splitpy("index", "-i", "direct.idx", simulated / "cdna.fa")
     assert (folder / "ref.idx").read_bytes() == (folder / "direct.idx").read_bytes()
 
