@@ -38,7 +38,7 @@ class Options:
     d_list: Sequence[StrPath]
     overhang: int
     threads: int
-    memory: int
+    budget: Budget
     folder: str  # for temporary files
 
 
@@ -57,17 +57,16 @@ def _index_kmers(
     writer: IndexWriter, sequences: Sequences, m: int, chunk: int, exceptions: Spill, options: Options
 ) -> Summary:
     """The first two passes, which write `slots`, `shards` and `colours`."""
-    budget = Budget(options.memory).less(
-        writer.size_of("text") + 16 * len(sequences.owners), "the packed text"
-    )
+    budget = options.budget.less(writer.size_of("text") + 16 * len(sequences.owners), "the packed text")
     text, k = writer.read_back("text"), options.k
     bases = 32 * len(text)
     count = max(min(bases // SMALLEST_SHARD, 256), bases // LARGEST_SHARD)
     with Spill(options.folder, min(1 << count.bit_length(), MOST_SHARDS)) as super_kmers:
         threads = budget.workers(options.threads, Partitioner.BYTES_PER_BASE * chunk)
-        _each(exceptions.bins, lambda: Partitioner(text, sequences, k, m, chunk, super_kmers), threads)
+        kmers = np.zeros((exceptions.bins, super_kmers.bins), np.int32)
+        _each(exceptions.bins, lambda: Partitioner(text, sequences, k, m, chunk, super_kmers, kmers), threads)
 
-        each = worker_bytes(super_kmers)
+        each = worker_bytes(super_kmers.sizes, kmers.sum(axis=0))
         threads = budget.workers(options.threads, each, share=0.4)  # the rest is for colours
         shards = Shards(writer, sequences.targets, budget.less(threads * each, "one worker's buffers"))
         most_targets, spills = options.ec_max_size or MOST_TARGETS, (super_kmers, exceptions)
@@ -95,11 +94,7 @@ def _write_runs(
 ) -> int:
     """The third pass, which writes `runs` and `marks`. Returns the number of strings."""
     size = writer.size_of("text")
-    threads = (
-        Budget(options.memory)
-        .less(size, "the runs")
-        .workers(options.threads, RunWorker.BYTES_PER_BASE * chunk)
-    )
+    threads = options.budget.less(size, "the runs").workers(options.threads, RunWorker.BYTES_PER_BASE * chunk)
     runs = Runs(writer, 4 * size)
     _each(exceptions.bins, lambda: RunWorker(sequences, options.k, chunk, exceptions, runs), threads)
     writer.append("marks", runs.marks)
@@ -114,6 +109,8 @@ def write_index(fastas: Sequence[StrPath], output: Output, options: Options) -> 
     bases = 4 * writer.size_of("text")
     if bases >> POSITION_BITS or sequences.targets > MOST_TARGETS:
         raise DataError(f"{bases:,} bases in {sequences.targets:,} targets are too many for one index")
+    if options.d_list:  # needed last, but known now
+        options.budget.require(2 * writer.size_of("text"), "the text and its runs")
     m = options.m or minimizer_length(k, bases)
     chunk = min(max(1 << (bases // 128).bit_length(), SMALLEST_CHUNK), LARGEST_CHUNK)
     with Spill(options.folder, -(-bases // chunk)) as exceptions:
@@ -127,7 +124,7 @@ def write_index(fastas: Sequence[StrPath], output: Output, options: Options) -> 
             (k, m),
             options.overhang,
             folder=options.folder,
-            budget=Budget(options.memory),
+            budget=options.budget,
             threads=options.threads,
         )
     else:

@@ -5,7 +5,7 @@ away. Every k-mer of an entry without a name is kept. Where the table does not f
 is read once for each part of it, and remembers on disk which of its k-mers have been found.
 """
 
-import os
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from splitpy.core.intrinsics import non_base_mask, trailing_zeros
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import StrPath
 from splitpy.core.pool import Turn, run_ordered
-from splitpy.formats.fasta import read_fasta
+from splitpy.formats.fasta_pieces import read_fasta_pieces
 from splitpy.index.dlist import DList, d_hash, make_d_list
 from splitpy.index.kmers import (
     READ_AHEAD,
@@ -36,7 +36,6 @@ from splitpy.index.walk import GROUP, Walk, find_hits, make_walk
 
 PIECE_BASES = 1 << 20
 _WORKER_BYTES = 24 * PIECE_BASES
-_READER_BYTES = 600 << 20  # two of the longest human chromosomes, as letters
 _WINDOW = 1024
 _BIN_BITS = 6
 _U_TO_T = bytes.maketrans(b"Uu", b"TT")
@@ -75,25 +74,22 @@ def _packed(number: int, named: bool, letters: bytearray) -> Piece:
 
 
 def _read_pieces(paths: Sequence[StrPath], overlap: int) -> Iterator[Piece]:
-    """Short entries are joined by a gap. Long ones are cut so that each k-mer meets all its neighbours."""
-    number = 0
+    """Entries are joined by a gap. Pieces overlap, so that each k-mer meets all its neighbours in one."""
+    numbers, named = itertools.count(), True
     pending = {True: bytearray(), False: bytearray()}
     for path in paths:
         empty = True
-        for record in read_fasta(path):
-            empty, named = False, bool(record.name)
-            for start in range(0, len(record.sequence), PIECE_BASES):
-                pending[named] += memoryview(record.sequence)[start : start + PIECE_BASES + overlap]
-                pending[named] += b"N"
-                if len(pending[named]) >= PIECE_BASES:
-                    yield _packed(number, named, pending[named])
-                    number, pending[named] = number + 1, bytearray()
+        for item in read_fasta_pieces(path):
+            if isinstance(item, str):
+                empty, named, item = False, bool(item), b"N"
+            pending[named] += item
+            while len(pending[named]) >= PIECE_BASES + overlap:
+                yield _packed(next(numbers), named, pending[named][: PIECE_BASES + overlap])
+                del pending[named][:PIECE_BASES]
         if empty:
-            raise DataError(f"{os.fspath(path)}: is empty: give a FASTA file as the D-list, or leave out -d")
+            raise DataError(f"{path}: is empty: give a FASTA file as the D-list, or leave out -d")
     for named, letters in pending.items():
-        if letters:
-            yield _packed(number, named, letters)
-            number += 1
+        yield _packed(next(numbers), named, letters)
 
 
 @kernel(inline=True)
@@ -249,10 +245,7 @@ def find_d_list(
     """Search the D-list against the index that `writer` holds so far."""
     k, m = shape
     shards = writer.read_back("shards").reshape(-1, 2)
-    # A file may be compressed about fourfold, and a pipe may hold anything.
-    longest = max(8 * os.path.getsize(path) if os.path.isfile(path) else _READER_BYTES for path in paths)
-    left = budget.less(sum(map(writer.size_of, ("text", "marks", "runs"))), "the text and its colours")
-    left = left.less(min(longest, _READER_BYTES), "a chromosome of the D-list")
+    left = budget.less(sum(map(writer.size_of, ("text", "marks", "runs"))), "the text and its runs")
     threads = left.workers(threads, _WORKER_BYTES, share=0.25)
     left = left.less(threads * _WORKER_BYTES, "one worker's buffers")
     left.require(

@@ -24,7 +24,7 @@ from splitpy.index.targets import Sequences
 
 @kernel
 def _cut_chunk(
-    text: Array, starts: Array, start: int, stop: int, k: int, m: int, shards: int, words: Array, bins: Array
+    text: Array, starts: Array, start: int, stop: int, k: int, m: int, kmers: Array, words: Array, bins: Array
 ) -> int:
     """`starts` bounds the sequences that overlap the chunk start..stop. Returns the count of words."""
     count = 0
@@ -41,7 +41,8 @@ def _cut_chunk(
     for which in range(count):
         key, offset = minimizer_of(bases_at(text, words[which] >> 10), k, m)
         words[which] |= offset << 5
-        bins[which] = shard_of(key, shards)
+        bins[which] = shard_of(key, len(kmers))
+        kmers[bins[which]] += words[which] & 31
     return count
 
 
@@ -57,9 +58,12 @@ class Partitioner:
 
     BYTES_PER_BASE = 6  # of a chunk, with room for the denser super-k-mers of microsatellites
 
-    def __init__(self, text: Array, sequences: Sequences, k: int, m: int, chunk: int, spill: Spill) -> None:
+    def __init__(
+        self, text: Array, sequences: Sequences, k: int, m: int, chunk: int, spill: Spill, kmers: Array
+    ) -> None:
+        """`kmers` takes the count of each chunk's k-mers in each shard."""
         self._text, self._sequences, self._k, self._m = text, sequences, k, m
-        self._chunk, self._spill = chunk, spill
+        self._chunk, self._spill, self._kmers = chunk, spill, kmers
         self._words, self._bins = np.empty(chunk, np.int64), np.empty(chunk, np.int32)
         self._scratch = Buffer(np.int64)
 
@@ -67,5 +71,7 @@ class Partitioner:
         start, stop = number * self._chunk, (number + 1) * self._chunk
         starts, _ = overlapping(self._sequences, start, stop)
         words, bins = self._words, self._bins
-        count = _cut_chunk(self._text, starts, start, stop, self._k, self._m, self._spill.bins, words, bins)
+        count = _cut_chunk(
+            self._text, starts, start, stop, self._k, self._m, self._kmers[number], words, bins
+        )
         self._spill.add(number, words[:count], bins[:count], self._scratch)

@@ -68,10 +68,9 @@ class Shards:
         self._writer.append("colours", np.zeros(2))
 
 
-def worker_bytes(super_kmers: Spill) -> int:
-    """What one worker needs at most. A shard's excess over the median is taken to be one large group."""
-    largest, usual = int(super_kmers.sizes.max()), int(np.median(super_kmers.sizes))
-    return 250 * largest + 400 * (largest - usual)
+def worker_bytes(super_kmers: Array, kmers: Array) -> int:
+    """What one worker needs, from each shard's counts. Its k-mers over the median may be one large group."""
+    return int(160 * super_kmers.max() + 64 * (kmers.max() - np.median(kmers)))
 
 
 class ShardWorker:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from splitpy.core.errors import UsageError, file_error
 from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.index.memory import Budget
 from splitpy.index.store import Summary
 
 DEFAULT_MEMORY = 8 << 30
@@ -82,7 +83,7 @@ def build_index(
                 d_list=d_list,
                 overhang=d_list_overhang,
                 threads=threads,
-                memory=memory,
+                budget=Budget.of(memory),
                 folder=folder,
             )
             return write_index(fastas, output, options)

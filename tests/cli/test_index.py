@@ -53,7 +53,6 @@ def test_targets_can_come_from_standard_input(splitpy, folder):
         ("-e 0", 2, "--ec-max-size must be at least 1"),
         ("-t 0", 2, "-t must be at least 1"),
         ("--memory lots", 2, "not a size"),
-        ("--memory 10M", 2, "too little"),
         ("--d-list-overhang 2", 2, "needs a D-list"),
         ("--aa", 2, "--aa is not implemented"),
         ("-i a.fa", 2, "both an input and an output"),

@@ -112,19 +112,25 @@ def test_threads_and_memory_do_not_change_a_byte(folder, monkeypatch):
 
     loaded, load_part = [], flanks._load_part
     monkeypatch.setattr(flanks, "_load_part", lambda *given: loaded.append(1) or load_part(*given))
-    monkeypatch.setattr(build, "worker_bytes", lambda _: 1000)
+    monkeypatch.setattr(build, "worker_bytes", lambda *_: 1000)
     monkeypatch.setattr(flanks, "_WORKER_BYTES", 1000)
-    monkeypatch.setattr(flanks, "_READER_BYTES", 1000)
-    cap = memory.INTERPRETER_BYTES + 450_000
+    monkeypatch.setattr(memory, "LEAST_BYTES", 0)
+    cap = memory.PROGRAM_BYTES + 450_000
     build_index(["t.fa"], index="low.idx", d_list=["d.fa"], threads=3, memory=cap)
     assert len(loaded) > 1
     assert len({(folder / f"{name}.idx").read_bytes() for name in ("1", "5", "low")}) == 1
 
 
-def test_too_little_memory_is_refused_with_the_amount_needed():
-    with pytest.raises(UsageError, match=r"--memory 100M is too little .* at least 4\d\dM"):
-        build_index([write_fasta("t.fa", repeat_family(3))], index="t.idx", memory=100 << 20)
+def test_too_little_memory_is_refused_with_the_amount_needed(monkeypatch):
+    monkeypatch.setattr(build, "worker_bytes", lambda *_: 500 << 20)
+    with pytest.raises(UsageError, match=r"--memory 400M is too little .* needs 701M.* try --memory 1402M"):
+        build_index([write_fasta("t.fa", repeat_family(3))], index="t.idx", memory=400 << 20)
     assert os.listdir() == ["t.fa"]
+
+
+def test_a_cap_below_the_programs_own_needs_is_raised_with_a_warning(capsys):
+    assert build_index([write_fasta("t.fa", repeat_family(3))], index="t.idx", memory=1 << 20).targets == 3
+    assert "--memory is raised to 300M" in capsys.readouterr().err
 
 
 def test_ten_final_as_are_clipped_and_nine_are_not(capsys):

@@ -1,0 +1,33 @@
+"""FASTA in pieces of bounded size, for those who need not hold a whole chromosome."""
+
+from collections.abc import Iterator
+
+from splitpy.core.errors import DataError
+from splitpy.core.outputs import StrPath
+from splitpy.formats.streams import InputStream, looks_like
+from splitpy.formats.text import decode
+
+_PIECE_BYTES = 1 << 22
+_WHITESPACE = b" \t\r\n\x1a"
+
+
+def read_fasta_pieces(path: StrPath) -> Iterator[str | bytes]:
+    """Each record's header as a str, and then its sequence, less white space, as any number of bytes."""
+    with InputStream(path, text=True) as stream:
+        start = stream.head.lstrip()
+        if start and not start.startswith((b">", b";", b"#")):
+            raise DataError(f"{stream.name}: is not FASTA: it looks like {looks_like(stream.head)}")
+        begun = False
+        while piece := stream.read(_PIECE_BYTES):
+            at = 0
+            while (mark := piece.find(b">", at)) >= 0:
+                if begun:
+                    yield piece[at:mark].translate(None, _WHITESPACE)
+                while (at := piece.find(b"\n", mark)) < 0:
+                    piece, mark = piece[mark:] + (stream.read(_PIECE_BYTES) or b"\n"), 0
+                begun = True
+                yield decode(piece[mark + 1 : at].strip())
+            if begun:
+                yield piece[at:].translate(None, _WHITESPACE)
+        if start and not begun:
+            raise DataError(f'{stream.name}: is not FASTA: no line starts with ">"')
