@@ -92,7 +92,12 @@ def share_among_classes(
     prefer = classes.is_split and not rules.multimapping
     start = size = 0
     while start < len(hits) and _has_room(known, work, size):
-        stop = end_of_umi(hits, start)
+        stop, first = end_of_umi(hits, start), classes.summary[hits[start].ec]
+        if stop == start + 1 and (first.gene != NO_GENE or rules.multimapping):  # the commonest case
+            worth = settle(work.fates, rules, hits, start, stop, 1)
+            set_share(work.shares[size], hits[start].row, hits[start].ec, first.layer, worth)
+            start, size = stop, size + 1
+            continue
         common = 1
         if (rules.umi_gene and stop > start + 1) or rules.count_reads:
             common = common_genes(classes, hits, start, stop, work.genes, prefer)
