@@ -32,6 +32,7 @@ from splitpy.formats.bus import RECORD, BusReader
 LEAST_MEMORY = 1 << 16
 _CACHED_BATCH = 1 << 17  # keys
 _LEAST_BATCH = 256
+_MOST_THREADS = _LEAST_BATCH // 2  # each may add a run, and a batch must take a key from every run
 _LEAST_SHARE = 64  # keys that a run may give to a batch
 _COUNT_IN_KEY, _COUNT_IN_RECORD = (3, 0), (2, 32)  # word and bit
 # The keys of a run that are in the arena and not yet merged, and whether more follow on disk.
@@ -108,7 +109,7 @@ class Sorter:
         self.spill = spill
         keys = min(memory, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 3 // 4) // KEY_BYTES
         # The workers' buffers take at most a quarter of the memory.
-        self.threads = min(threads, keys // (8 * _LEAST_BATCH))
+        self.threads = min(threads, keys // (8 * _LEAST_BATCH), _MOST_THREADS)
         self.batch_size = min(max(_CACHED_BATCH, keys // 1024), keys // (8 * self.threads))
         self.workspaces = [Workspace.for_batches(self.batch_size) for _ in range(self.threads)]
         self.capacity = keys - 3 * self.threads * self.batch_size

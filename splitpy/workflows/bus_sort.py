@@ -11,6 +11,8 @@ from splitpy.core.errors import UsageError, note
 from splitpy.core.outputs import Output, Outputs, StrPath
 from splitpy.formats.bus import BusReader, writing_records
 
+_AMPLE_MEMORY = 256 << 20
+
 
 def _spill_folder(temp: StrPath | None, output: Output) -> str:
     if temp is None:
@@ -19,6 +21,13 @@ def _spill_folder(temp: StrPath | None, output: Output) -> str:
     if path.endswith(os.sep):
         os.makedirs(path, exist_ok=True)
     return path if os.path.isdir(path) else os.path.dirname(path) or os.curdir
+
+
+def _useful_memory(files: Sequence[StrPath], memory: int) -> int:
+    """Unused memory costs nothing, except where a scheduler limits the address space."""
+    if not all(map(os.path.isfile, files)):
+        return memory
+    return min(memory, _AMPLE_MEMORY + 2 * sum(map(os.path.getsize, files)))
 
 
 def sort(
@@ -46,6 +55,7 @@ def sort(
         with Spill(_spill_folder(temp, target)) as spill, BusReader(files) as reader:
             if temp is not None:
                 spill.check()
+            memory = _useful_memory(files, memory)
             sorter = Sorter(order=order, keep_flags=keep_flags, memory=memory, threads=threads, spill=spill)
             with writing_records(target, reader.header):
                 written = sorter.sort(reader, target)

@@ -99,6 +99,13 @@ def test_memory_stays_within_the_limit(folder):
     assert (folder / "tight.bus").read_bytes() == (folder / "roomy.bus").read_bytes()
 
 
+def test_more_threads_than_a_batch_has_records_lose_none(folder):
+    records = random_records(5, 100_000, 5000)
+    write_bus("in.bus", HEADER, records)
+    sort(files=["in.bus"], output="out.bus", memory=20 << 20, threads=1000)
+    assert read_bus("out.bus")[1].tolist() == plainly_sorted(records)
+
+
 def test_a_count_that_would_overflow_loses_no_reads(folder):
     write_bus("in.bus", HEADER, np.array([(1, 1, 1, 2**31 + 1, 0, 0)] * 3, RECORD))
     sort(files=["in.bus"], output="out.bus")
