@@ -141,6 +141,8 @@ def build_reference(
         d_list = genomes if annotations and index is not None else ()
     tables = [path for path in (t2g, cdna, nascent, cdna_names, nascent_names) if path]
     indexes = [] if index is None else [index]
+    if "" in indexes:
+        raise UsageError("-i is empty: name the index, or give NONE for none")
     _check_files([*genomes, *annotations], d_list, tables + indexes)
 
     extracting = _is_due("the reference", tables, overwrite)
