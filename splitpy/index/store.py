@@ -1,6 +1,6 @@
 """The index file: aligned arrays, a directory and checksums. docs/formats.md is its specification.
 
-Nothing here imports numba, so an index can be opened and checked while kernels are still loading.
+Nothing here imports numba, so `inspect` starts at once.
 """
 
 import json

@@ -4,22 +4,23 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
-from splitpy.assay.layout import Layout, Strand
+from splitpy.assay.layout import Strand
+from splitpy.core.dna import decode_barcode
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.outputs import Output, Outputs, StrPath
 from splitpy.core.pool import Turn, run_ordered
+from splitpy.formats.ec import write_classes
+from splitpy.formats.reads import Batch, ReadSource
 from splitpy.index.store import Index
+from splitpy.mapping.barcodes import SAMPLE_BASES
+from splitpy.mapping.checks import FitCheck
+from splitpy.mapping.mapper import MapOptions, Mapper, Mapping
 from splitpy.mapping.outcomes import MapReport, poor_mapping, run_info
 from splitpy.mapping.plan import Plan, plan_input
 
-if TYPE_CHECKING:
-    from splitpy.mapping.mapper import Mapping
-
 _OPTIONAL_FILES = ("flens.txt", "index.saved", "matrix.cells", "matrix.sample.barcodes")
-_PROGRESS_READS = 1_000_000
+_MILLION = 1_000_000
 
 
 def _file_names(plan: Plan) -> list[str]:
@@ -34,12 +35,8 @@ def _file_names(plan: Plan) -> list[str]:
     return ["output.bus", "matrix.ec", "transcripts.txt", *optional, "run_info.json"]
 
 
-def _map_all(plan: Plan, mapping: "Mapping", limit: int | None, threads: int, verbose: bool) -> None:
-    from splitpy.formats.reads import Batch, ReadSource
-    from splitpy.mapping.checks import FitCheck
-    from splitpy.mapping.mapper import Mapper
-
-    layout: Layout = plan.layout
+def _map_all(plan: Plan, mapping: Mapping, limit: int | None, threads: int, verbose: bool) -> None:
+    layout = plan.layout
     check = FitCheck(layout, plan.technology, plan.samples.runs)
 
     def make_worker() -> Callable[[Batch, Turn], None]:
@@ -49,11 +46,9 @@ def _map_all(plan: Plan, mapping: "Mapping", limit: int | None, threads: int, ve
             reads = batch.reads
             with turn("check"):
                 check.see(reads, batch.run)
-                if (
-                    verbose
-                    and (batch.first + batch.count) // _PROGRESS_READS > batch.first // _PROGRESS_READS
-                ):
-                    note(f"{(batch.first + batch.count) // _PROGRESS_READS} million reads")
+                millions = (batch.first + batch.count) // _MILLION
+                if verbose and millions > batch.first // _MILLION:
+                    note(f"{millions} million reads")
             mapper(reads, batch.run, turn)
 
         return work
@@ -63,11 +58,7 @@ def _map_all(plan: Plan, mapping: "Mapping", limit: int | None, threads: int, ve
     check.finish(mapping.lengths)
 
 
-def _write_tables(files: dict[str, Output], plan: Plan, index: Index, mapping: "Mapping") -> None:
-    from splitpy.core.dna import decode_barcode
-    from splitpy.formats.ec import write_classes
-    from splitpy.mapping.barcodes import SAMPLE_BASES
-
+def _write_tables(files: dict[str, Output], plan: Plan, index: Index, mapping: Mapping) -> None:
     classes = mapping.classes.lists
     write_classes(files["matrix.ec"], classes.starts[: len(mapping.classes) + 1], classes.items)
     files["transcripts.txt"].write(index["names"])
@@ -128,11 +119,7 @@ def map_reads(
         )
     if os.path.exists(output) and not os.path.isdir(output):
         raise DataError(f"{os.fspath(output)}: is a file, but -o names the folder for the results")
-    with ThreadPoolExecutor(1) as background:  # while numba loads
-        verified = background.submit(opened.verify, threads)
-        from splitpy.mapping.mapper import MapOptions, Mapping
-
-        verified.result()
+    opened.verify(threads)
 
     options = MapOptions(
         samples=plan.samples.numbers if plan.sample_barcodes else (),

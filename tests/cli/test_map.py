@@ -253,6 +253,12 @@ def test_faults_end_in_one_line_and_leave_nothing(run, folder, line, code, messa
     assert not (folder / "out").exists()
 
 
+def test_verbose_reports_progress(run, monkeypatch):
+    monkeypatch.setattr("splitpy.workflows.map._MILLION", 2)
+    assert "1 million reads" in run("-x 10xv2 --verbose --no-jump R1.fq R2.fq").stderr
+    assert "million" not in run("-x 10xv2 R1.fq R2.fq").stderr
+
+
 def test_list_shows_each_name_with_its_string(splitpy):
     result = splitpy("map", "--list")
     assert result.code == 0
