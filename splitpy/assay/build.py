@@ -175,8 +175,6 @@ def _stage(draft: Draft, files: int, inherited: dict[str, Word], tags: tuple[Tag
         no_tags="no-tags" in draft.directives,
     )
     _check_references(stage, names)
-    if not stage.files_passed_on:
-        raise draft.directives["x-only"][0].place.error("x-only leaves nothing to write: extract something")
     return stage
 
 
@@ -199,6 +197,9 @@ def build_assay(drafts: list[Draft], files: int, reader: TagReader) -> Assay:
         inherited |= own
         unused = {} if draft.get("assign") else unused | own
         stage_files = stages[-1].files_passed_on if stages else files
+        if not stage_files:
+            x_only = drafts[len(stages) - 1].directives["x-only"][0]
+            raise x_only.place.error("x-only leaves nothing for the next level: extract something")
         tags = tuple(tag for row in draft.rows for tag in reader.tags(row, stage_files))
         stages.append(_stage(draft, stage_files, inherited, tags))
     for name, word in unused.items():

@@ -41,7 +41,8 @@ def _in_splitcode_order(from_name: Word) -> Word:
     fields = [field.split(",") for field in from_name.text.split(";")]
     extracted = [field for field in fields if field[2:3] == ["-1"]]
     ordered = [field for field in fields if field not in extracted]
-    ordered += sorted(extracted[::-1], key=lambda field: field[1])
+    extracted.reverse()
+    ordered += sorted(extracted, key=lambda field: field[1])
     return from_name._replace(text=";".join(",".join(field) for field in ordered))
 
 

@@ -21,7 +21,7 @@ _YAML_START = re.compile(r'(\s*#.*\n)*\s*(---|%YAML|\{|"?[\w-]+"?\s*:(\s|$))')
 def _found(path: str) -> str:
     """The file, or else the preset of that name."""
     if not os.path.lexists(path) and os.sep not in path and path != "-":
-        for preset in map(preset_path, (path, f"{path}.yaml", f"{path}.txt")):
+        for preset in map(preset_path, (path, f"{path}.txt", f"{path}.yaml")):
             if os.path.isfile(preset):
                 note(f"{path} is not a file here, so the preset {os.path.basename(preset)} is used")
                 return preset
@@ -57,3 +57,24 @@ def load_assay(
     return assay_of(
         Config([Draft()]) if path is None else read_config(path, reader), files, flags or {}, reader
     )
+
+
+def _files_named(draft: Draft) -> int:
+    """The fewest files that the first level's words allow."""
+    locations = " ".join(row["locations"].text for row in draft.rows if "locations" in row)
+    patterns = " ".join(re.sub(r"\{.*?\}", "", word.text) for word in draft.directives.get("extract", ()))
+    numbers = re.findall(r"(?<!\S)\d+", locations) + re.findall(r"(?<![\w:-])\d+(?=:)", patterns)
+    lists = [word.text.count(",") for name in ("trim-5", "trim-3", "filter-len") if (word := draft.get(name))]
+    return 1 + max([0, *map(int, numbers), *lists])
+
+
+def load_for_inspection(
+    path: str, files: int | None, flags: Mapping[str, FlagValue] | None
+) -> tuple[Config, Assay]:
+    """A config without its run: -N is what the config implies, and `assign` holds only if it has tags."""
+    reader = TagReader()
+    config = read_config(path, reader)
+    flags = {
+        name: value for name, value in (flags or {}).items() if name != "assign" or config.drafts[-1].rows
+    }
+    return config, assay_of(config, files or config.files or _files_named(config.drafts[0]), flags, reader)

@@ -62,7 +62,8 @@ class Names:
             ("group", self.groups, tags) if reference.is_group else ("tag", tags, self.groups)
         )
         if reference.name in others:
-            return f'{kind} "{reference.name}" is not defined, but a {"tag" if reference.is_group else "group"} is'
+            other = "tag" if reference.is_group else "group"
+            return f'{kind} "{reference.name}" is not defined, but a {other} of that name is'
         return f'{kind} "{reference.name}" is not defined{suggestion(reference.name, known)}'
 
     def family_of(self, number: int) -> int:

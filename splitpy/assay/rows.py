@@ -25,7 +25,8 @@ def preset_path(name: str) -> str:
 def _polymer(word: Word, unit: str, fewest: str, separator: str | None, most: str | None) -> SequenceList:
     if separator == ":":
         warn(
-            f'{word.place}: as in splitcode, "{word.text}" is {fewest} repeats only: write {unit}:{fewest}-{most}'
+            f'{word.place}: as in splitcode, "{word.text}" is exactly {fewest} repeats: '
+            f"write {unit}:{fewest}-{most} for the range"
         )
     counts = range(int(fewest), int(most if most and separator == "-" else fewest) + 1)
     if not counts or not counts[0] or counts[-1] * len(unit) > LONGEST_TAG:
@@ -85,8 +86,17 @@ def _from_list(template: Tag, listed: SequenceList | list[Entry], word: Word) ->
         )
 
 
+def _count(row: Row, column: str) -> int:
+    if column not in row:
+        return 0
+    count, *rest = row[column].split_on(":")
+    if rest:  # configs that splitcode ships have a location here
+        warn(f'{count.place.source}: as in splitcode, {column} "{row[column].text}" means {count.text}')
+    return values.number(count, column)
+
+
 def finds(row: Row, least: str, most: str) -> Finds:
-    limits = Finds(*(values.number(row[column], column) if column in row else 0 for column in (least, most)))
+    limits = Finds(_count(row, least), _count(row, most))
     if 0 < limits.most < limits.least:
         raise row[most].place.error(f"{most} is {limits.most}, which is less than {least}")
     return limits

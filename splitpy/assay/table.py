@@ -33,12 +33,15 @@ def _with_tabs(text: str) -> str:
     separator = next((mark for mark in ",;" if headers and mark in headers[0]), None)
     if separator is None or not re.search(r"\b(id|group|distance|location)s?\b", headers[0], re.IGNORECASE):
         return text
-    return "\n".join(
-        line.rstrip(separator)
-        if line.lstrip('"').startswith(("@", "#"))
-        else "\t".join(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
-        for line in text.split("\n")
-    )
+    lines, in_list = [], False
+    for line in text.split("\n"):
+        bare = line.rstrip(separator).lstrip('"')
+        in_list = bool(bare) and (in_list or bare.startswith(("@keep", "@remove")))
+        if in_list or bare.startswith(("@", "#")):
+            lines.append(bare)
+        else:
+            lines.append("\t".join(next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])))
+    return "\n".join(lines)
 
 
 class _TableReader:

@@ -108,7 +108,8 @@ def one_for_each_file(word: Word, files: int) -> list[Word]:
 def length_limits(word: Word) -> tuple[int, int]:
     if dashed := re.fullmatch(r"([0-9]+)-([0-9]+)", word.text):
         warn(
-            f'{word.place}: as in splitcode, "{word.text}" sets no upper limit: write {":".join(dashed.groups())}'
+            f'{word.place}: as in splitcode, "{word.text}" sets no upper limit: '
+            f"write {dashed[1]}:{dashed[2]} for that"
         )
         word = word._replace(text=dashed[1])
     shortest, longest = numbers(word, minimum=(0, 0), maximum=(0, 0))

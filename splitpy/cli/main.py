@@ -1,6 +1,7 @@
 """The `splitpy` command: finds the subcommand, and turns errors into one line and an exit code."""
 
 import contextlib
+import gc
 import importlib
 import os
 import signal
@@ -88,6 +89,7 @@ def _terminate(number: int, _frame: object) -> NoReturn:
 def main() -> NoReturn:
     # Nothing here calls BLAS, whose threads would spin at start-up on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
     signal.signal(signal.SIGTERM, _terminate)
     try:
         code = run(sys.argv[1:])

@@ -15,7 +15,7 @@ class _Setting(click.Option):
 
 
 def _option(kind: type[click.Option], flags: str, metavar: str, help: str, **details: Any) -> click.Option:
-    """`flags` ends with the parameter's name, if that differs from its first long flag. No metavar: a switch."""
+    """`flags` may end with the parameter's name. Without a metavar it is a switch."""
     names = flags.split()
     if names[-1].startswith("-"):
         names.append(next(name for name in names if name.startswith("--"))[2:].replace("-", "_"))
@@ -162,13 +162,15 @@ def _unabbreviated(name: str) -> str:
 
 class SplitCommand(click.Command):
     def __init__(self, name: str, params: list[click.Parameter], **details: Any) -> None:
-        self.own = list(params)
-        settings = {"token_normalize_func": _unabbreviated}
-        super().__init__(name, params=[*_OPTIONS, *params], **details | {"context_settings": settings})
+        details["context_settings"] = {"token_normalize_func": _unabbreviated}
+        super().__init__(name, params=[*_OPTIONS, *params], **details)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, options in {**SECTIONS, "Other": [*self.own, self.get_help_option(ctx)]}.items():
-            if rows := [row for option in options if option and (row := option.get_help_record(ctx))]:
+        others = [
+            own for own in self.get_params(ctx) if isinstance(own, click.Option) and own not in _OPTIONS
+        ]
+        for title, options in (*SECTIONS.items(), ("Other", others)):
+            if rows := [row for option in options if (row := option.get_help_record(ctx))]:
                 with formatter.section(title):
                     formatter.write_dl(rows, col_max=34)
 

@@ -1,6 +1,5 @@
 """The errors that reach users as one line, and notes on standard error."""
 
-import difflib
 import sys
 from collections.abc import Iterable
 
@@ -28,6 +27,8 @@ def file_error(path: object, error: OSError) -> DataError:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """' (did you mean "x"?)' for the nearest known word, or nothing when none is near."""
+    import difflib
+
     by_case = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=0.4)
     return f' (did you mean "{by_case[nearest[0]]}"?)' if nearest else ""

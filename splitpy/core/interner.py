@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import Array, kernel, widen
 
 
 class Lists(NamedTuple):
@@ -31,7 +31,7 @@ def home_slot(lists: Lists, items: Array, start: int, stop: int) -> int:
     digest = np.uint64(stop - start)
     for at in range(start, stop):
         digest = (digest + np.uint64(items[at])) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(mix(digest) & np.uint64(len(lists.slots) - 1))  # type: ignore[return-value]
+    return widen(mix(digest) & np.uint64(len(lists.slots) - 1))
 
 
 @kernel(inline=True)
@@ -52,7 +52,7 @@ def _slot_of(lists: Lists, items: Array, start: int, stop: int) -> int:
 @kernel(inline=True)
 def find_list(lists: Lists, items: Array, start: int, stop: int) -> int:
     """The number of items[start:stop], or -1."""
-    return lists.slots[_slot_of(lists, items, start, stop)] - 1
+    return int(lists.slots[_slot_of(lists, items, start, stop)] - 1)
 
 
 @kernel(inline=True)
@@ -66,7 +66,7 @@ def add_list(lists: Lists, items: Array, start: int, stop: int) -> int:
             lists.items[to + offset] = items[start + offset]
         lists.starts[number + 1] = to + stop - start
         lists.slots[slot] = lists.size[0] = number + 1
-    return lists.slots[slot] - 1
+    return int(lists.slots[slot] - 1)
 
 
 @kernel

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, overload
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 from splitpy.core.kernel_cache import KernelCache
@@ -11,6 +12,8 @@ from splitpy.core.kernel_cache import KernelCache
 Array = NDArray[Any]
 Row = Any  # one element of a structured array; in a kernel, its fields are attributes
 Kernel = Callable[..., Any]
+# In a kernel, int() keeps a narrow or unsigned type. This gives the int64 that other integers are.
+widen: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 @overload

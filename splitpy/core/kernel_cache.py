@@ -1,17 +1,13 @@
 """Compiled kernels on disk, keyed on their sources.
 
 numba's own cache misses a change in a callee from another file, writes beside the source, and shares
-an index file between processes. Here each compiled signature is one file, named by a hash of all that
-went into it and renamed into place, so the two ends of a pipe can compile at once.
+an index file between processes. Here each compiled signature is one item of `cache`.
 """
 
-import contextlib
 import functools
-import os
 import pickle
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,16 +19,11 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from splitpy.core.errors import note, warn
+from splitpy.core import cache
+from splitpy.core.errors import note
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (splitpy[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen, "splitpy")
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "splitpy")
 
 
 @functools.cache
@@ -63,12 +54,7 @@ def source_fingerprint(path: Path) -> str:
 
 @functools.cache
 def _announce_compiling() -> None:
-    note(f"compiling kernels for this machine, once; they are kept in {cache_folder()}")
-
-
-@functools.cache
-def _announce_unwritable(cause: str) -> None:
-    warn(f"cannot keep kernels in {cache_folder()} ({cause}): set NUMBA_CACHE_DIR to a writable folder")
+    note(f"compiling kernels for this machine, once; they are kept in {cache.cache_folder()}")
 
 
 class KernelCache(NullCache):
@@ -79,31 +65,21 @@ class KernelCache(NullCache):
         # Hashed on import, so that an upgrade during a run cannot file old code under the new key.
         self.sources = source_fingerprint(Path(function.__code__.co_filename))
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        machine = (codegen.magic_tuple(), sys.version, numba.__version__, numba.config.BOUNDSCHECK)
-        key = f"{self.sources} {[str(argument) for argument in signature]} {machine}"
-        return cache_folder() / f"{self.name}-{xxhash.xxh3_128_hexdigest(key.encode())}.kernel"
+    def _item(self, signature: Any, codegen: Any) -> str:
+        machine = codegen.magic_tuple(), sys.version, numba.__version__, numba.config.BOUNDSCHECK
+        return cache.item_name(self.name, self.sources, [str(argument) for argument in signature], machine)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # context.refresh() is left to the compiler: loading needs only the runtime, and starts sooner.
-        rtsys.initialize(context)
-        with contextlib.suppress(OSError):
-            stored = self._path(signature, context.codegen()).read_bytes()
-            if xxhash.xxh3_64_digest(stored[8:]) == stored[:8]:
-                return CompileResult._rebuild(context, *pickle.loads(stored[8:]))
-        _announce_compiling()
-        return None
+        stored = cache.load(self._item(signature, context.codegen()))
+        if stored is None:
+            _announce_compiling()
+            return None
+        # numba would refresh its whole context here, which takes longer than loading all our kernels.
+        if b"NRT_" in stored:
+            rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:
             raise TypeError(f"{self.name} refers to an address in this process, so it cannot be cached")
-        path = self._path(signature, compiled.codegen)
-        payload = dumps(compiled._reduce())
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-                partial = Path(folder, path.name)
-                partial.write_bytes(xxhash.xxh3_64_digest(payload) + payload)
-                partial.replace(path)
-        except OSError as error:
-            _announce_unwritable(error.strerror or str(error))
+        cache.store(self._item(signature, compiled.codegen), dumps(compiled._reduce()))

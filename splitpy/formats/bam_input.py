@@ -46,7 +46,8 @@ _MATE = np.dtype([("flag", "i8"), ("name_hash", "u8")])
 @kernel(inline=True)
 def _field_end(sam: Array, at: int, end: int) -> int:
     while at < end:
-        if tabs := byte_mask(sam, at, TAB):
+        tabs = byte_mask(sam, at, TAB)
+        if tabs:
             return min(end, at + trailing_zeros(tabs))
         at += 64
     return end
@@ -102,9 +103,10 @@ def _check_sets(name: str, mates: Array, size: int, records_before: int) -> None
     if size == 2:
         faulty |= (sets["flag"][:, 0] & (PAIRED | FIRST | LAST)) == PAIRED | LAST
     if faulty.any():
+        record = records_before + size * int(faulty.argmax()) + 1
         raise DataError(
-            f"{name}: record {records_before + size * int(faulty.argmax()) + 1:,} is not followed by the rest of "
-            f"its {size} mates, in order: check -N, or group the file with `samtools sort -n`"
+            f"{name}: record {record:,} is not followed by the rest of its {size} mates, in order: "
+            "check -N, or group the file with `samtools sort -n`"
         )
 
 
@@ -116,9 +118,7 @@ def _feed(stream: InputStream, pipe: IO[bytes], failures: list[BaseException]) -
                 pipe.write(piece)
                 tail = (tail + piece[-len(_CRAM_END) :])[-len(_CRAM_END) :]
             if is_cram_3 and tail != _CRAM_END:
-                raise DataError(
-                    f"{stream.name}: the CRAM data is cut short: the download or copy may be incomplete"
-                )
+                raise DataError(f"{stream.name}: the CRAM data is cut short")
         except (DataError, ValueError) as error:
             failures.append(error)
 

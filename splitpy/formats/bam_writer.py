@@ -10,7 +10,7 @@ from splitpy import __version__
 from splitpy.core.buffers import PAD, Buffer
 from splitpy.core.errors import DataError, UsageError
 from splitpy.core.intrinsics import copy_bytes, store_u32, store_u64
-from splitpy.core.kernel import Array, Row, kernel
+from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.formats.chunks import ABSENT, Reads
 from splitpy.formats.sam_fields import MOST_BYTES_PER_CHARACTER, SPACE, put_fields
 from splitpy.formats.text import decode, encode
@@ -53,7 +53,7 @@ def bam_header(command_line: str, read_group: dict[str, str] | None) -> bytes:
 
 @kernel(inline=True)
 def _put_sequence(out: Array, to: int, text: Array, record: Row, zero_quality: int) -> int:
-    length, bases, quals = np.int64(record.length), np.uint64(record.bases), np.uint64(record.quals)
+    length, bases, quals = widen(record.length), np.uint64(record.bases), np.uint64(record.quals)
     for pair in range(length // 2):
         at = bases + np.uint64(2 * pair)
         out[np.uint64(to + pair)] = _NIBBLES[text[at]] << 4 | _NIBBLES[text[at + np.uint64(1)]]

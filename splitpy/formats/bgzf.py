@@ -12,17 +12,28 @@ _HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 _BLOCK_BYTES = 0xFF00  # leaves room for data that deflating makes longer
 _OVERHEAD = len(_HEADER) + 2 + 8
 _HIGHEST_ISAL_LEVEL = 2  # above it, zlib is slower but makes smaller files
+_STORED_BYTES = 8
 END_OF_FILE = _HEADER + bytes.fromhex("1b0003000000000000000000")
+
+
+def _deflate_block(block: memoryview, level: int) -> bytes:
+    if level > _HIGHEST_ISAL_LEVEL:
+        return zlib.compress(block, level, -zlib.MAX_WBITS)
+    # Started without history, ISA-L gives bytes that now and then depend on the compressor's address,
+    # and so on the thread. Storing the first bytes as they are, and making them its history, avoids that.
+    start = bytes(block[:_STORED_BYTES])
+    stored = struct.pack("<BHH", 0, len(start), len(start) ^ 0xFFFF) + start
+    compressor = isal_zlib.compressobj(level, zlib.DEFLATED, -zlib.MAX_WBITS, zdict=start)
+    return stored + compressor.compress(block[_STORED_BYTES:]) + compressor.flush()
 
 
 def deflate(data: Any, level: int = 1) -> bytes:
     """Bytes as whole BGZF blocks. Levels run from 1 to 9, as gzip's do. Releases the GIL."""
-    compress = isal_zlib.compress if level <= _HIGHEST_ISAL_LEVEL else zlib.compress
     view = memoryview(data)
     parts = []
     for start in range(0, len(view), _BLOCK_BYTES):
         block = view[start : start + _BLOCK_BYTES]
-        packed = compress(block, level, -zlib.MAX_WBITS)
+        packed = _deflate_block(block, level)
         size = struct.pack("<H", len(packed) + _OVERHEAD - 1)
         parts += [_HEADER, size, packed, struct.pack("<II", isal_zlib.crc32(block), len(block))]
     return b"".join(parts)

@@ -21,6 +21,21 @@ class Routing(NamedTuple):
     sinks: Array  # int32[routes, slots]
 
 
+class Pieces(NamedTuple):
+    """text[starts[i] : stops[i]] is for sinks[i]."""
+
+    text: Array
+    sinks: Array
+    starts: Array
+    stops: Array
+
+    def each(self) -> Iterator[tuple[int, Array]]:
+        for sink, start, stop in zip(
+            self.sinks.tolist(), self.starts.tolist(), self.stops.tolist(), strict=True
+        ):
+            yield sink, self.text[start:stop]
+
+
 @kernel(inline=True)
 def _copy(out: Array, to: int, text: Array, start: int, length: int) -> int:
     for offset in range(0, length, 32):
@@ -66,13 +81,13 @@ class FastqFormatter:
         self.fasta = fasta
         self._out = Buffer(np.uint8)
 
-    def format(self, reads: Reads, labels: Array, routing: Routing) -> Iterator[tuple[int, Array]]:
-        """Each sink that gets text, and that text. labels[read, 0] (a SPAN) follows each of a read's names."""
+    def format(self, reads: Reads, labels: Array, routing: Routing) -> Pieces:
+        """labels[read, 0], a SPAN, follows each of the read's names."""
         sizes = np.zeros(self.sinks, np.int64)
         _format(reads, labels, routing, self.fasta, sizes, self._out.array[:0])
         starts = np.cumsum(sizes + _SLACK) - sizes - _SLACK
         out = self._out.reserve(int(sizes.sum()) + _SLACK * self.sinks + PAD)
         ends = starts.copy()
         _format(reads, labels, routing, self.fasta, ends, out)
-        for sink in np.flatnonzero(sizes).tolist():
-            yield sink, out[starts[sink] : ends[sink]]
+        sinks = np.flatnonzero(sizes)
+        return Pieces(out, sinks, starts[sinks], ends[sinks])

@@ -1,9 +1,9 @@
-"""SAM's optional fields (XX:T:value) in a FASTQ comment, to their binary form in BAM (SAM specification, 4.2.4)."""
+"""Optional fields (XX:T:value) in a FASTQ comment, to their form in BAM (SAM specification, 4.2.4)."""
 
 import numpy as np
 
 from splitpy.core.intrinsics import copy_bytes, store_u32
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import Array, kernel, widen
 
 TAB, SPACE, COLON, COMMA = b"\t :,"
 _LEAD = len("XX:T:")
@@ -78,7 +78,7 @@ def _number(text: Array, at: int, stop: int, is_float: bool) -> tuple[int, float
 
 @kernel(inline=True)
 def _bits(value: float, is_float: bool) -> int:
-    return np.int64(np.float32(value).view(np.uint32)) if is_float else np.int64(value)  # type: ignore[return-value]
+    return widen(np.float32(value).view(np.uint32)) if is_float else widen(value)
 
 
 @kernel(inline=True)

@@ -35,7 +35,8 @@ class PackedBlock(NamedTuple):
 
     @classmethod
     def from_codes(cls, codes: Array, lengths: Array) -> "PackedBlock":
-        return cls(*(np.packbits(codes & bit, bitorder="little") for bit in (1, 2)), lengths)
+        low, high = (np.packbits(codes & bit, bitorder="little") for bit in (1, 2))
+        return cls(low, high, lengths)
 
     def codes(self) -> Array:
         count = int(self.lengths.sum())

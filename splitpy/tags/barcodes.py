@@ -15,6 +15,7 @@ from splitpy.tags.reasons import KEPT
 from splitpy.tags.selection import Keys
 from splitpy.tags.tail import Tail, make_up_quals, point_at
 
+DEFAULT_BARCODE_LENGTH = 16
 LONGEST_BARCODE = 32
 NO_NUMBER = np.uint64(2**64 - 1)
 _AHEAD = 8  # reads between a prefetch and its use

@@ -10,7 +10,7 @@ from splitpy.assay.names import Names
 from splitpy.core.kernel import Array
 from splitpy.formats.chunks import SPAN
 from splitpy.tags import reasons
-from splitpy.tags.barcodes import Numbering, Spelling
+from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH, Numbering, Spelling
 from splitpy.tags.edit import compile_editor
 from splitpy.tags.extract import compile_extractor
 from splitpy.tags.fields import compile_fields
@@ -29,7 +29,7 @@ class EngineOptions:
     """What the run adds to the assay."""
 
     labels: LabelOptions = field(default_factory=LabelOptions)
-    barcode_length: int = 16
+    barcode_length: int = DEFAULT_BARCODE_LENGTH
     filler: str = ""
     removes_empty: bool = False
     real_quals: bool = False
@@ -57,6 +57,7 @@ class Program:
         words = Words()
         self.families = compile_families(names, words)
         self.patterns, sought = compile_patterns(stage, names, words)
+        self.sought = sought
         self.radix = (
             compile_radix(stage, names, self.patterns, sought, spelling.number_length)
             if stage.encode

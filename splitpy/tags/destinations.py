@@ -14,14 +14,14 @@ from splitpy.core.pool import Turn
 from splitpy.formats.bam_writer import BamEncoder
 from splitpy.formats.bgzf import MaybeGzipped
 from splitpy.formats.chunks import ABSENT, RECORD, Reads
-from splitpy.formats.fastq_writer import NOWHERE, FastqFormatter, Routing
+from splitpy.formats.fastq_writer import NOWHERE, FastqFormatter, Pieces, Routing
+from splitpy.formats.gatherer import Gatherer
 from splitpy.formats.reads import Batch
 from splitpy.tags.engine import Engine
 from splitpy.tags.reasons import KEPT
 from splitpy.tags.selection import FIRST_NAMED_ROUTE, MAIN_ROUTE, named_routes
 
-_BYTES_PER_SINK = 4096  # of a batch, so that a sink is written to once for many reads
-_MOST_BATCH_BYTES = 1 << 25
+_MANY_SINKS = 64  # beyond this, one batch gives each too little to be worth a write
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class WriteOptions:
     fasta: bool = False
     bam_header: bytes | None = None
     r1_r2: bool = False
+    threads: int = 1
 
 
 def _check_count(flag: str, paths: Sequence[str], files: int, selected: int) -> None:
@@ -80,6 +81,7 @@ class Destinations:
         for route, name in enumerate(routes, FIRST_NAMED_ROUTE):
             self._open_route(self.table[route], name)
         self.unassigned = self._open_unassigned(assay)
+        self.gatherer = Gatherer(self.sinks, options.threads) if len(self.sinks) > _MANY_SINKS else None
         if options.gzip and not any(sink.gzip for sink in self.sinks):
             warn("--gzip compresses files, and no file is written: standard output stays plain")
 
@@ -115,12 +117,12 @@ class Destinations:
             own = f"{name}_{self.stage.outputs[slot - 1].replace('/', '_')}{self.suffix}"
             sinks[slot] = self._open(own) if self.is_streamed else self.table[MAIN_ROUTE, slot]
         stems = [stem for stem in name.split(",") if stem]
-        for slot in self.read_slots:
-            file = slot - self.first_file
+        for file in self.selected:
             stem = f"{name}_R{file + 1}" if self.options.r1_r2 else f"{name}_{file}"
-            sinks[slot] = self._open(
+            sink = self._open(
                 (stems[file] if "," in name and len(stems) == self.stage.files else stem) + self.suffix
             )
+            sinks[self.first_file + file] = NOWHERE if self.stage.x_only else sink
 
     def _open_unassigned(self, assay: Assay) -> Array:
         stage = next((stage for stage in assay.stages if stage.assign), self.stage)
@@ -130,13 +132,13 @@ class Destinations:
         )
         return np.array([[self._open(path) if path else NOWHERE for path in paths]], np.int32)
 
-    @property
-    def batch_bytes(self) -> int:
-        return min(_BYTES_PER_SINK * len(self.sinks), _MOST_BATCH_BYTES)
-
     def start(self) -> None:
         if self.bam:
             self.bam.write(self.options.bam_header)
+
+    def finish(self) -> None:
+        if self.gatherer:
+            self.gatherer.flush()
 
     def spoil_streams(self) -> None:
         """End each pipe inside a record, so that its reader cannot take a failed run for a whole one."""
@@ -158,29 +160,31 @@ class Writer:
     def write(self, batch: Batch, engine: Engine, turn: Turn) -> None:
         to, last = self.to, engine.levels[-1]
         routes = np.where(last.fates == KEPT, engine.routes, np.int32(NOWHERE))
-        pieces = []
+        encoded: list[tuple[MaybeGzipped, object]] = []
+        texts: list[Pieces] = []
         if to.bam and self._bam:
             records = last.found.out.copy()
             last.rename(batch, records, last.bam_labels)
-            encoded = self._bam.encode(Reads(batch.text.array, records), routes == MAIN_ROUTE)
-            pieces.append((to.bam.output, to.bam.encode(encoded)))
+            bam = self._bam.encode(Reads(batch.text.array, records), routes == MAIN_ROUTE)
+            encoded.append((to.bam, to.bam.encode(bam)))
         if to.sinks:
             if to.unassigned.size or last.program.options.labels.umi_tools:
                 last.rename(batch, last.found.out, last.labels)
-            texts = list(
-                self._kept.format(
-                    Reads(batch.text.array, last.found.out), last.labels, Routing(routes, to.table)
-                )
-            )
-            if to.unassigned.size:
-                texts += self._format_unassigned(batch, engine)
-            pieces += [(to.sinks[sink].output, to.sinks[sink].encode(text)) for sink, text in texts]
+            reads = Reads(batch.text.array, last.found.out)
+            texts.append(self._kept.format(reads, last.labels, Routing(routes, to.table)))
+        if to.unassigned.size:
+            texts.append(self._format_unassigned(batch, engine))
+        for pieces in () if to.gatherer else texts:
+            encoded += [(to.sinks[sink], to.sinks[sink].encode(text)) for sink, text in pieces.each()]
         with turn("write"):
-            for output, data in pieces:
-                output.write(data)
+            for target, data in encoded:
+                target.output.write(data)
+            if to.gatherer:
+                for pieces in texts:
+                    to.gatherer.add(pieces)
 
-    def _format_unassigned(self, batch: Batch, engine: Engine) -> list[tuple[int, Array]]:
-        """Each dropped read as the level that dropped it saw it. Reads of the wrong length are not written."""
+    def _format_unassigned(self, batch: Batch, engine: Engine) -> Pieces:
+        """Each dropped read, as the level that dropped it saw it, unless its length is wrong."""
         last, width = engine.levels[-1], self.to.unassigned.size
         records = last.array("unassigned", RECORD, batch.count, width)
         records["length"] = ABSENT
@@ -190,4 +194,4 @@ class Writer:
             for column, file in enumerate(files[:width]):
                 records[dropped, column] = level.found.out[dropped, level.program.first_file_slot + file]
         routing = Routing(np.zeros(batch.count, np.int32), self.to.unassigned)
-        return list(self._unassigned.format(Reads(batch.text.array, records), last.labels, routing))
+        return self._unassigned.format(Reads(batch.text.array, records), last.labels, routing)

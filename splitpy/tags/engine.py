@@ -10,6 +10,7 @@ from splitpy.formats.reads import Batch
 from splitpy.tags import barcodes, edit, extract, fields, labels, match, radix, scan, selection, trim
 from splitpy.tags.compile import Program
 from splitpy.tags.findings import Findings
+from splitpy.tags.labels import Labeller
 from splitpy.tags.patterns import HIT, Hits
 from splitpy.tags.reasons import KEPT, SKIPPED
 from splitpy.tags.selection import MAIN_ROUTE, Keys
@@ -153,7 +154,7 @@ class Level:
             self.extracted_lengths = self.extracted_lengths.copy()
             write(batch, edit.fill_empty, program.editor, program.words, found.out)
 
-    def _label(self, batch: Batch, labeller: labels.Labeller, name: str) -> Array:
+    def _label(self, batch: Batch, labeller: Labeller, name: str) -> Array:
         spans = self.array(name, SPAN, len(self.cuts), 2)
         if len(labeller.labels):
             self._writer.run(batch, labels.label, labeller, self.found, self.numbers, spans)

@@ -51,6 +51,7 @@ class Ledger:
         elif self.written < _FEW_KEPT * self.reads_in:
             reason, count = next(iter(self.dropped.items()))
             warn(
-                f"only {self.written:,} of {self.reads_in:,} reads ({self.written / self.reads_in:.1%}) were kept. "
-                f"The commonest reason: {reason} ({count:,} reads). `splitpy explain` takes the same arguments"
+                f"only {self.written:,} of {self.reads_in:,} reads were kept "
+                f"({self.written / self.reads_in:.1%}). The commonest reason: {reason} ({count:,} reads). "
+                "`splitpy explain` takes the same arguments, and shows what was found"
             )

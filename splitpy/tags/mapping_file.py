@@ -10,18 +10,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from splitpy.assay.model import Place, Reference
+from splitpy.core.buffers import PAD
 from splitpy.core.dna import decode_barcode
 from splitpy.core.errors import DataError, UsageError
 from splitpy.core.interner import Lists
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import Array, Kernel, kernel
 from splitpy.formats.bgzf import MaybeGzipped
-from splitpy.formats.reads import Batch
+from splitpy.formats.chunks import SPAN
 from splitpy.formats.text import encode, read_lines
 from splitpy.tags.barcodes import Spelling, put_barcode
 from splitpy.tags.compile import Program
 from splitpy.tags.patterns import put_name
 from splitpy.tags.radix import digits_of, entry_names
-from splitpy.tags.tail import Tail, TailWriter, put_byte, put_number
+from splitpy.tags.tail import Tail, Words, put_byte, put_number, put_word
 
 _LINES_AT_ONCE = 1 << 14
 
@@ -44,9 +45,8 @@ def _put_lines(
     words: Array,
     spelling: Spelling,
     first: int,
-    end: Array,
 ) -> int:
-    """Write one line for each of `counts`, which start at barcode `first`, and set end[0]."""
+    """Write one line for each of `counts`, which start at barcode `first`."""
     at = tail.start
     for number in range(first, first + len(counts)):
         at = put_barcode(tail, at, spelling, number)
@@ -58,39 +58,46 @@ def _put_lines(
         at = put_byte(
             tail, put_number(tail, put_byte(tail, at, ord("\t")), counts[number - first]), ord("\n")
         )
-    end[0] = at
     return at
 
 
+def _spell(writer: Kernel, *arguments: object) -> Array:
+    """The text that a kernel writes to a tail of its own."""
+    size = writer(Tail(np.empty(0, np.uint8), 0, 0, 0), *arguments)
+    text = np.empty(size + PAD, np.uint8)
+    writer(Tail(text, 0, size, 0), *arguments)
+    return text[:size]
+
+
 def _sequential(program: Program) -> Iterator[Array]:
-    seen, scratch, writer, end = program.numbering.seen, Batch(1), TailWriter(), np.zeros(1, np.int64)
-    counts = program.numbering.counts.reserve(len(seen), keep=len(program.numbering.counts.array))[
-        : len(seen)
-    ]
+    seen, counts = program.numbering.seen, program.numbering.counts
     for first in range(0, len(seen), _LINES_AT_ONCE):
-        scratch.size = 0
-        some = counts[first : first + _LINES_AT_ONCE]
-        writer.run(
-            scratch,
-            _put_lines,
-            seen.lists,
-            some,
-            program.families,
-            program.words,
-            program.spelling,
-            first,
-            end,
+        some = counts.reserve(len(seen), keep=len(counts.array))[
+            first : min(first + _LINES_AT_ONCE, len(seen))
+        ]
+        yield _spell(_put_lines, seen.lists, some, program.families, program.words, program.spelling, first)
+
+
+@kernel
+def _put_entries(tail: Tail, entries: Array, families: Array, words: Array, ends: Array, spans: Array) -> int:
+    """Write one line for each name in `entries`, between the two `spans` of `ends`."""
+    at = tail.start
+    for name in entries:
+        at = put_name(
+            tail, put_word(tail, at, ends, spans[0]), words, families[_family_of(families, name)], name
         )
-        yield scratch.text.array[: end[0]]
+        at = put_word(tail, at, ends, spans[1])
+    return at
 
 
-def _mixed_radix(program: Program) -> Iterator[bytes]:
-    stage, names = program.stage, program.names
+def _mixed_radix(program: Program) -> Iterator[Array]:
+    stage = program.stage
     for digit in digits_of(stage, stage.sub_encode or stage.encode):
-        entries = entry_names(stage, names, digit.group)
+        entries, ends = entry_names(stage, program.names, digit.group), Words()
+        spans = np.array([ends.add(f"{digit.group}\t"), ends.add(f"\t{digit.base}\t{digit.weight}\n")], SPAN)
         for first in range(0, len(entries), _LINES_AT_ONCE):
-            some = map(names.name_of, entries[first : first + _LINES_AT_ONCE].tolist())
-            yield encode("".join(f"{digit.group}\t{name}\t{digit.base}\t{digit.weight}\n" for name in some))
+            some = entries[first : first + _LINES_AT_ONCE]
+            yield _spell(_put_entries, some, program.families, program.words, ends.array(), spans)
 
 
 def _spelled(spelling: Spelling, number: int) -> str:
@@ -123,7 +130,9 @@ def append_to_mapping(program: Program, path: str) -> None:
         raise UsageError(
             "--append is for sequential barcodes: those of barcode-encode are the same in every run"
         )
-    items, starts, lines = [], [0], []
+    items: list[int] = []
+    starts = [0]
+    lines: list[int] = []
     for line, cells in mapping_lines(path):
         expected = _spelled(program.spelling, len(lines))
         if len(cells) < 2 or cells[0] != expected:

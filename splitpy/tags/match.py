@@ -12,7 +12,7 @@ from splitpy.core.dna import low_bits
 from splitpy.core.intrinsics import base_planes, non_base_mask, popcount, store_u64, trailing_zeros
 from splitpy.core.kernel import Array, Row, kernel
 from splitpy.tags.patterns import AT_READ_END, WINDOW, Patterns, window
-from splitpy.tags.tables import Tables, check_bits, seed_hash
+from splitpy.tags.tables import Tables, bucket_of, check_bits, seed_hash
 
 CANDIDATE = np.dtype([("pattern", "i4"), ("length", "i4"), ("errors", "i4"), ("name", "i4")])
 
@@ -72,7 +72,7 @@ def _add(candidates: Array, count: int, pattern: int, length: int, errors: int) 
 
 @kernel(inline=True)
 def _holds_exactly(text: Planes, at: int, patterns: Patterns, start: int, length: int, spare: int) -> bool:
-    for offset in range(spare + 1):  # noqa: SIM110
+    for offset in range(spare + 1):
         if _agrees_until(text, at + offset, patterns, start, 0, length) == length:
             return True
     return False
@@ -136,17 +136,19 @@ def _add_matches(matcher: Matcher, table: Row, pattern: int, at: int, room: int,
 
 
 @kernel(inline=True)
-def _passes_filter(tables: Tables, table: Row, digest: np.uint64) -> bool:
-    bit = digest >> table.filter_shift
+def _may_be_seed(matcher: Matcher, table: Row, at: int) -> bool:
+    tables = matcher.tables
+    bit = seed_hash(table, matcher.text.low, matcher.text.high, at) >> table.filter_shift
     return (
         tables.filter[np.uint64(table.filter_at) + (bit >> np.uint64(3))] >> (bit & np.uint64(7))
     ) & 1 != 0
 
 
 @kernel(inline=True)
-def _add_bucket(matcher: Matcher, table: Row, digest: np.uint64, at: int, room: int, count: int) -> int:
+def _add_bucket(matcher: Matcher, table: Row, seed: int, offset: int, at: int, room: int, count: int) -> int:
     tables = matcher.tables
-    bucket = np.uint64(table.buckets_at) + (digest >> table.bucket_shift)
+    digest = seed_hash(table, matcher.text.low, matcher.text.high, offset)
+    bucket = np.uint64(table.buckets_at) + bucket_of(table, digest, seed)
     check = check_bits(table, matcher.text.low, matcher.text.high, at)
     first = table.entries_at
     for which in range(first + tables.buckets[bucket], first + tables.buckets[bucket + np.uint64(1)]):
@@ -162,27 +164,32 @@ def _add_bucket(matcher: Matcher, table: Row, digest: np.uint64, at: int, room: 
 
 
 @kernel(inline=True)
+def _add_seeds(matcher: Matcher, table: Row, at: int, room: int, count: int) -> int:
+    for seed in range(table.seeds):
+        start = at + seed * table.seed_length
+        for offset in range(max(at, start - table.seed_shift), start + table.seed_shift + 1):
+            if _may_be_seed(matcher, table, offset):
+                count = _add_bucket(matcher, table, seed, offset, at, room, count)
+    return count
+
+
+@kernel(inline=True)
 def seek(matcher: Matcher, table: Row, first: int, last: int, end: int, count: int) -> tuple[int, int]:
     """The first offset of the text from `first` to `last` at which a pattern matches and ends by `end`.
 
     Returns it, or last + 1, and the number of candidates: its matches follow the `count` already there.
     """
-    text, tables = matcher.text, matcher.tables
-    at = first
+    span = (table.seeds - 1) * table.seed_length + table.seed_shift  # from a start to its last seed
+    at = seed_at = first
     while at <= last:
-        if table.seeds == 1 and table.seed_shift == 0:
-            while at < last and not _passes_filter(
-                tables, table, seed_hash(table, 0, text.low, text.high, at)
-            ):
-                at += 1
-        added = count
-        for seed in range(table.seeds):
-            shift = table.seed_shift if seed else 0  # nothing before the first seed can have been deleted
-            middle = at + seed * table.seed_length
-            for offset in range(max(at, middle - shift), middle + table.seed_shift + 1):
-                digest = seed_hash(table, seed, text.low, text.high, offset)
-                if _passes_filter(tables, table, digest):
-                    added = _add_bucket(matcher, table, digest, at, end - at, added)
+        seed_at = max(seed_at, at)
+        while seed_at < last + span and not _may_be_seed(matcher, table, seed_at):
+            seed_at += 1
+        at = max(at, seed_at - span)
+        if span:
+            added = _add_seeds(matcher, table, at, end - at, count)
+        else:
+            added = _add_bucket(matcher, table, 0, at, at, end - at, count)
         if added > count:
             return at, added
         at += 1

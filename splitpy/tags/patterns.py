@@ -15,7 +15,7 @@ from splitpy.assay.names import Names
 from splitpy.core.buffers import PAD
 from splitpy.core.dna import LETTERS
 from splitpy.core.intrinsics import load_u64
-from splitpy.core.kernel import Array, Row, kernel
+from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.formats.chunks import SPAN
 from splitpy.formats.sequence_list import PackedBlock
 from splitpy.tags.tail import Tail, Words, put, put_number, put_word
@@ -97,7 +97,7 @@ def whole_pattern(patterns: Patterns, pattern: int) -> int:
 def put_sequence(tail: Tail, at: int, patterns: Patterns, hit: Row) -> int:
     """The tag's sequence as the config gives it."""
     whole = whole_pattern(patterns, hit.pattern)
-    start, length = patterns.starts[whole], np.int64(patterns.lengths[whole])
+    start, length = patterns.starts[whole], widen(patterns.lengths[whole])
     if at + length <= tail.end:
         for offset in range(length):
             low, high = window(patterns.low, start + offset), window(patterns.high, start + offset)

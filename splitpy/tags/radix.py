@@ -67,20 +67,24 @@ def bases_needed(count: int) -> int:
     return max(1, ((count - 1).bit_length() + 1) // 2)
 
 
-def _check_fit(stage: Stage, length: int) -> None:
-    combinations = math.prod(digit.base for digit in digits_of(stage, stage.encode))
-    needed = bases_needed(combinations)
+def combinations(stage: Stage) -> int:
+    return math.prod(digit.base for digit in digits_of(stage, stage.encode))
+
+
+def check_fit(stage: Stage, length: int) -> None:
+    needed = bases_needed(combinations(stage))
     if needed > length:
         remedy = (
             f"use --bclen={needed}" if needed <= 32 else "the most is 32, so assign without barcode-encode"
         )
         raise stage.encode[0].place.error(
-            f"barcode-encode has {combinations:,} combinations, which need {needed} bases, not {length}: {remedy}"
+            f"barcode-encode has {combinations(stage):,} combinations, "
+            f"which need {needed} bases, not {length}: {remedy}"
         )
 
 
 def compile_radix(stage: Stage, names: Names, patterns: Patterns, sought: list[Sought], length: int) -> Radix:
-    _check_fit(stage, length)
+    check_fit(stage, length)
     sub_digits = list(digits_of(stage, stage.sub_encode))
     places = []
     for digit in digits_of(stage, stage.encode):

@@ -6,7 +6,7 @@ import numpy as np
 
 from splitpy.assay.model import ANY_FILE, Stage
 from splitpy.assay.names import Names
-from splitpy.core.kernel import Array, Row, kernel
+from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.tags.match import Matcher, seek
 from splitpy.tags.patterns import (
     ANYTHING,
@@ -146,7 +146,7 @@ def _leftmost(matcher: Matcher, scratch: Scratch, state: ScanState, file: int, r
         if first == unknown:
             scratch.clear_until[np.uint64(which)] = at
         if at < best and added > count:  # those of other tables, further right, are out
-            for later in range(count, added):
+            for later in range(count, added if count else 0):
                 matcher.candidates[later - count] = matcher.candidates[later]
             best, added = at, added - count
         count = added
@@ -166,7 +166,8 @@ def _name_candidates(patterns: Patterns, candidates: Array, count: int, state: S
                 patterns.lengths[whole_pattern(patterns, candidate.pattern)] - candidate.length
             )
         if state.next_kind != BY_NAME or candidate.name == state.next_number:
-            candidates[kept] = candidate
+            if kept < which:
+                candidates[kept] = candidate
             kept += 1
     return kept
 
@@ -194,9 +195,10 @@ def _best_of_length(patterns: Patterns, candidates: Array, count: int, length: i
     for which in range(count):
         candidate = candidates[which]
         if candidate.length == length:
-            for extreme in (best, worst):
-                if candidate.name != candidates[extreme].name:
-                    delta = max(delta, abs(candidate.errors - candidates[extreme].errors))
+            for which_extreme in (best, worst):
+                extreme: Row = candidates[which_extreme]
+                if candidate.name != extreme.name:
+                    delta = max(delta, abs(candidate.errors - extreme.errors))
     return best if delta < 0 or NO_DELTA < min_delta < delta else -1
 
 
@@ -270,14 +272,14 @@ def _moved_on(state: ScanState, position: int, needs_initiator: bool) -> ScanSta
 
 @kernel(inline=True)
 def _after(hit: Row, rule: Row) -> ScanState:
-    end, following = np.int64(hit.start + hit.length), rule.next
+    end, following = hit.start + hit.length, rule.next
     return ScanState(
         FAR if rule.terminator else end + following.least,
-        np.int64(hit.name),
-        np.int64(hit.group),
+        widen(hit.name),
+        widen(hit.group),
         end,
-        np.int64(following.kind),
-        np.int64(following.number),
+        widen(following.kind),
+        widen(following.number),
         end + following.most,
         False,
     )

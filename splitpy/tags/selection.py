@@ -62,7 +62,7 @@ def _consult(
 ) -> tuple[int, int]:
     """The reason and the route that one listing gives."""
     line = find_list(listing.lists, items, start, stop) if len(listing.routes) else -1
-    route = listing.routes[line] if line >= 0 else _ON_REMOVE_LIST
+    route = int(listing.routes[line]) if line >= 0 else _ON_REMOVE_LIST
     if route != _ON_REMOVE_LIST:
         return KEPT, route
     return unlisted if listing.is_exclusive else removed if line >= 0 else KEPT, MAIN_ROUTE

@@ -23,7 +23,8 @@ MOST_VARIANTS = 1 << 19  # in one expanded table; beyond this, seeds are quicker
 _MOST_VARIANTS_IN_ALL = 1 << 23
 _LONGEST_KEY = 28
 _CHECKED_BASES = 16
-_MOST_FILTER_BITS = 24
+_LEAST_FILTER_BITS, _MOST_FILTER_BITS = 15, 24
+_MOST_ROOMY_BUCKETS = 1 << 15
 
 TABLE = np.dtype(
     [
@@ -63,10 +64,16 @@ class TableSize(NamedTuple):
 
 
 @kernel(inline=True)
-def seed_hash(table: Row, seed: int, low: Array, high: Array, at: int) -> np.uint64:
+def seed_hash(table: Row, low: Array, high: Array, at: int) -> np.uint64:
     mask = low_bits(table.seed_length)
     key = window(low, at) & mask | (window(high, at) & mask) << np.uint64(_LONGEST_KEY)
-    return (key ^ np.uint64(seed) << np.uint64(2 * _LONGEST_KEY)) * np.uint64(0x9E3779B97F4A7C15)
+    return key * np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel(inline=True)
+def bucket_of(table: Row, digest: np.uint64, seed: int) -> np.uint64:
+    """The filter knows a seed's bases alone. Its bucket also depends on which seed of the pattern it is."""
+    return (digest + np.uint64(seed) * np.uint64(0xBF58476D1CE4E5B9)) >> table.bucket_shift
 
 
 @kernel(inline=True)
@@ -91,20 +98,18 @@ def _fill(rows: Array, keys: _Keys, filter: Array, buckets: Array, entries: Arra
     table = rows[0]
     for member in keys.members:
         for seed in range(table.seeds):
-            digest = seed_hash(
-                table, seed, keys.low, keys.high, keys.starts[member] + seed * table.seed_length
-            )
+            digest = seed_hash(table, keys.low, keys.high, keys.starts[member] + seed * table.seed_length)
             bit = digest >> table.filter_shift
             filter[bit >> np.uint64(3)] |= np.uint64(1) << (bit & np.uint64(7))
-            buckets[digest >> table.bucket_shift] += 1
+            buckets[bucket_of(table, digest, seed)] += 1
     for bucket in range(1, len(buckets)):
         buckets[bucket] += buckets[bucket - 1]
     for which in range(len(keys.members)):
         start = keys.starts[keys.members[which]]
         for seed in range(table.seeds):
-            digest = seed_hash(table, seed, keys.low, keys.high, start + seed * table.seed_length)
-            buckets[digest >> table.bucket_shift] -= 1
-            entry = entries[buckets[digest >> table.bucket_shift]]
+            digest = seed_hash(table, keys.low, keys.high, start + seed * table.seed_length)
+            buckets[bucket_of(table, digest, seed)] -= 1
+            entry: Row = entries[buckets[bucket_of(table, digest, seed)]]
             entry.pattern = keys.owners[which]
             entry.check = check_bits(table, keys.low, keys.high, start)
 
@@ -174,7 +179,7 @@ def _expand(patterns: Patterns, members: Array, length: int, tolerance: Toleranc
     return _Keys(low, high, 32 * numbers.astype(np.int64), numbers, np.repeat(members, distinct.sum(axis=1)))
 
 
-def _sets(patterns: Patterns, sought: list[Sought]) -> Iterator[tuple[list[Sought], Array]]:
+def pattern_sets(patterns: Patterns, sought: list[Sought]) -> Iterator[tuple[list[Sought], Array]]:
     """The rules and the patterns (int32) of each table."""
     alike: dict[object, list[Sought]] = {}
     for rule in sought:
@@ -240,7 +245,7 @@ def compile_tables(
     planned: list[tuple[Array, _Keys, list[slice]]] = []
     sizes: list[TableSize] = []
     used = [0, 0, 0]  # of the filter, the buckets and the entries
-    for rules, members in _sets(patterns, sought):
+    for rules, members in pattern_sets(patterns, sought):
         expanded = sum(size.entries for size in sizes if size.kind == "expanded")
         rows, keys = _plan(
             patterns, rules, members, names, min(MOST_VARIANTS, _MOST_VARIANTS_IN_ALL - expanded)
@@ -248,8 +253,10 @@ def compile_tables(
         table = rows[0]
         seeds = int(table["seeds"])
         entries = len(keys.members) * seeds
-        bucket_bits = min(entries, 2 * seeds << 2 * int(table["seed_length"])).bit_length()
-        filter_bits = min(bucket_bits + 5, _MOST_FILTER_BITS)
+        # Room in a small table spares the search a mispredicted branch.
+        roomy = max(entries, min(4 * entries, _MOST_ROOMY_BUCKETS))
+        bucket_bits = min(roomy, 2 * seeds << 2 * int(table["seed_length"])).bit_length()
+        filter_bits = min(max(entries.bit_length() + 5, _LEAST_FILTER_BITS), _MOST_FILTER_BITS)
         table["filter_shift"], table["bucket_shift"] = 64 - filter_bits, 64 - bucket_bits
         table["filter_at"], table["buckets_at"], table["entries_at"] = used
         needed = 1 << filter_bits - 3, (1 << bucket_bits) + 1, entries
@@ -267,6 +274,8 @@ def compile_tables(
         file = size.first.tag.location.file
         for tables in by_file if file == ANY_FILE else [by_file[file]]:
             tables.append(rows)
-    ordered = [rows for tables in by_file for rows in sorted(tables, key=lambda rows: int(rows["start"][0]))]
+    for tables in by_file:
+        tables.sort(key=lambda rows: int(rows[0]["start"]))
+    ordered = [rows for tables in by_file for rows in tables]
     file_starts = np.cumsum([0, *map(len, by_file)])
     return Tables(np.concatenate([np.zeros(0, TABLE), *ordered]), file_starts, *arrays), sizes

@@ -23,9 +23,7 @@ def write_unmasked(original: str, masked: str, header: str | None, output: Outpu
             raise DataError(f"{short} ends after {number:,} sequences, but {long} goes on")
         length = min(len(whole.sequence), len(hidden.sequence))
         if len(whole.sequence) != len(hidden.sequence):
-            warn(
-                f"{masked}: {hidden.name} is not as long as in {original}: the first {length:,} bases are compared"
-            )
+            warn(f"{masked}: {hidden.name} has another length in {original}: {length:,} bases are compared")
         differs = np.not_equal(
             *(np.frombuffer(record.sequence, np.uint8, length) for record in (whole, hidden))
         )
@@ -33,5 +31,7 @@ def write_unmasked(original: str, masked: str, header: str | None, output: Outpu
         for first in range(0, len(stretches), _STRETCHES_AT_ONCE):
             some = stretches[first : first + _STRETCHES_AT_ONCE].tolist()
             output.write(
-                b"".join(b">%b\n%b\n" % (next(names), whole.sequence[start:stop]) for start, stop in some)
+                b"".join(
+                    b">%b\n%b\n" % (next(names), bytes(whole.sequence[start:stop])) for start, stop in some
+                )
             )

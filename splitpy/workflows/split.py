@@ -15,6 +15,7 @@ from splitpy.formats.bam_writer import bam_header, parse_read_group
 from splitpy.formats.bgzf import MaybeGzipped
 from splitpy.formats.reads import Batch, ReadSource, group_runs
 from splitpy.formats.text import read_lines
+from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH
 from splitpy.tags.compile import EngineOptions, Program, compile_assay
 from splitpy.tags.destinations import Destinations, WriteOptions, Writer
 from splitpy.tags.engine import Engine
@@ -25,7 +26,7 @@ from splitpy.tags.summary import Summary
 from splitpy.tags.unmask import write_unmasked
 from splitpy.workflows.split_options import SplitOptions, check_destinations, check_options, label_options
 
-DEFAULT_BARCODE_LENGTH = 16
+_BATCH_BYTES = 3 << 20  # a batch passes a dozen kernels, and each call has its cost
 
 
 class SplitResult(NamedTuple):
@@ -40,7 +41,8 @@ def _read_batch_file(paths: Sequence[StrPath], files: int | None) -> tuple[list[
     """The sample and the files of each run."""
     if len(paths) != 1:
         raise UsageError("--remultiplex takes one batch file, with a sample and its files on each line")
-    samples, runs = [], []
+    samples: list[str] = []
+    runs: list[list[str]] = []
     for number, line in read_lines(paths[0]):
         cells = [cell.strip(' "') for cell in line.split("\t") if cell.strip()]
         # Tabs let a path hold blanks.
@@ -114,6 +116,7 @@ class SplitJob:
             fasta=options.out_fasta,
             bam_header=bam_header(options.command_line, self.read_group) if options.out_bam else None,
             r1_r2=options.keep_r1_r2,
+            threads=options.threads,
         )
 
 
@@ -135,10 +138,11 @@ def _stream(
 
         return work
 
-    with ReadSource(job.runs, job.assay.files, job.options.num_reads, destinations.batch_bytes) as source:
+    with ReadSource(job.runs, job.assay.files, job.options.num_reads, _BATCH_BYTES) as source:
         try:
             destinations.start()
             run_ordered(source.taker, make_worker, job.options.threads)
+            destinations.finish()
         except Exception:
             destinations.spoil_streams()
             raise

@@ -123,7 +123,13 @@ def _warn_of_idle_options(options: SplitOptions, assay: Assay) -> None:
         (
             is_random,
             options.random_seed is not None,
-            "as in splitcode, every read gets the same --random bases: add --random-seed to draw them for each read",
+            "as in splitcode, every read gets the same --random bases: add --random-seed to vary them",
+        ),
+        (last.x_only, last.outputs or has_barcode, "--x-only writes nothing, because nothing is extracted"),
+        (
+            last.x_only and has_routes,
+            options.pipe or options.no_output,
+            "the keep list divides extracted sequences only with --no-output or --pipe",
         ),
         (options.keep_r1_r2, has_routes, "--keep-r1-r2 does nothing without output names in a keep list"),
         (options.select, not last.x_only or options.unassigned, "--select does nothing with --x-only"),
