@@ -64,12 +64,12 @@ def _build(side: Side, reference: Reference, settings: Settings) -> tuple[Path, 
     return index, measure(command, cwd=folder)
 
 
-def _map(side: Side, index: Path, settings: Settings, *flags: str) -> tuple[Path, Cost]:
+def _map(side: Side, index: Path, settings: Settings) -> tuple[Path, Cost]:
     """Returns the folder that holds out/."""
-    folder = index.parent / f"{side.name}-mapped{''.join(flags)}"
+    folder = index.parent / f"{side.name}-mapped"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    options = ["-t", settings.threads, "-i", index, "-x", "10xv3", "--fr-stranded", "-o", "out", *flags]
+    options = ["-t", settings.threads, "-i", index, "-x", "10xv3", "--fr-stranded", "-o", "out"]
     return folder, measure([*side.map, *options, "../R1.fastq.gz", "../R2.fastq.gz"], cwd=folder)
 
 
@@ -130,9 +130,7 @@ def _beside_kallisto(reference: Reference, settings: Settings) -> bool:
     print(f"{reference.name}: {Index(indices[0]).summary.kmers:,} k-mers, and the genome as D-list\n")
     _print_table(columns)
     finding = same_targets(*mapped)
-    every_kmer = same_targets(mapped[0], _map(PEERS, indices[1], settings, "--no-jump")[0])
-    print(f"splitpy builds {seconds[1] / seconds[0]:.1f} times as fast; {finding.text}")
-    print(f"against kallisto --no-jump, {every_kmer.text}\n", flush=True)
+    print(f"splitpy builds {seconds[1] / seconds[0]:.1f} times as fast; {finding.text}\n", flush=True)
     return finding.passed
 
 
