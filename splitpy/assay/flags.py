@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from splitpy.assay.draft import COLUMNS, LISTS, Draft, Row, Word
+from splitpy.assay.draft import COLUMNS, LISTS, REPEATABLE, SETTINGS, SWITCHES, Draft, Row, Word
 from splitpy.assay.model import Place
-from splitpy.core.errors import warn
+from splitpy.core.errors import suggestion, warn
 
 FlagValue = str | bool | Sequence[str] | None
 
 _SHARED_BY_ALL_TAGS = ("distances", "locations", "minFinds", "maxFinds", "left", "right")
+_FLAGS = (*COLUMNS, *LISTS, *REPEATABLE, *SETTINGS, *SWITCHES)
 _GROUP_COLUMNS = ("minFindsG", "maxFindsG")
 
 
@@ -61,6 +62,8 @@ def add_flags(drafts: list[Draft], flags: Mapping[str, FlagValue]) -> None:
         if "minFindsG" in words and "stop-after" not in words:  # splitcode then never ends a search early
             first.set("stop-after", Word("0", words["minFindsG"].place))
     for name, word in words.items():
+        if name not in _FLAGS:
+            raise word.place.error(f"there is no such setting{suggestion(name, _FLAGS)}")
         if name in COLUMNS:
             if "tags" not in words:
                 raise word.place.error("needs --tags")

@@ -31,6 +31,8 @@ def _found(path: str) -> str:
 def read_config(path: str, reader: TagReader) -> Config:
     path = _found(path)
     text = read_text(path)
+    if not text.strip():
+        raise UsageError(f"{path}: the config is empty")
     if path.lower().endswith((".yaml", ".yml")) or _YAML_START.match(text):
         from splitpy.assay.yaml_config import parse_yaml
 

@@ -3,6 +3,9 @@
 import sys
 from collections.abc import Iterable
 
+# A message may quote a file, whose bytes must not steer the terminal.
+_ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), 127) if chr(code) not in "\t\n"}
+
 
 class SplitpyError(Exception):
     """A job cannot go on. The message says where, what, and how to mend it."""
@@ -36,7 +39,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def note(message: str) -> None:
     """Tell the user something. Standard output carries data only."""
-    print(f"splitpy: {message}", file=sys.stderr, flush=True)
+    print(f"splitpy: {message.translate(_ESCAPES)}", file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
+from splitpy.core.errors import UsageError
+
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
 
@@ -80,6 +82,8 @@ def run_ordered(
     returns the next batch, or None at the end, and only one runs at a time. Of several errors, that of
     the earliest batch is raised.
     """
+    if threads < 1:
+        raise UsageError(f"threads must be 1 or more, not {threads}")
     pool = _Pool()
     # Daemons, so that an interrupt is not held up by a worker that waits on a pipe.
     workers = [

@@ -15,7 +15,8 @@ from splitpy.formats.text import decode, read_line_blocks
 _COMMENT = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
 _BLANKS_AT_ENDS = re.compile(rb"^[ \t]+|[ \t]+$", re.MULTILINE)
 _SEQUENCE = re.compile(r"\*?[ACGT]+(/[ACGT]+)*\*?", re.IGNORECASE)
-_SEPARATORS = re.compile(r'[\s,;"\ufeff\u200b]+')
+_SEPARATORS = re.compile(r"[\t,;]")
+_PADDING = ' "\u00a0\ufeff\u200b'
 
 
 class PackedBlock(NamedTuple):
@@ -104,12 +105,14 @@ def _entries(path: str, text: str, lines_before: int) -> list[Entry]:
     entries: list[Entry] = []
     may_be_header = not lines_before
     for number, line in enumerate(text.split("\n"), lines_before + 1):
-        fields = [field for field in _SEPARATORS.split(line) if field]
+        cells = _SEPARATORS.split(line) if _SEPARATORS.search(line) else line.split()
+        fields = [field for cell in cells if (field := cell.strip(_PADDING))]
         if not fields or fields[0].startswith("#"):
             continue
-        is_sequence = [bool(_SEQUENCE.fullmatch(field)) for field in fields]
-        if len(fields) <= 2 and any(is_sequence):
-            sequence = fields.pop(-1 if is_sequence[-1] else 0)
+        sequences = [field for field in fields if _SEQUENCE.fullmatch(field)]
+        if len(fields) <= 2 and sequences:
+            sequence = max(reversed(sequences), key=len)  # a well may be called "A" or "C"
+            fields.remove(sequence)
             entries.append(Entry(number, fields[0] if fields else None, sequence))
         elif not (may_be_header and re.search("seq|barcode|tag|name", line, re.IGNORECASE)):
             raise DataError(

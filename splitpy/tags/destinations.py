@@ -57,6 +57,8 @@ class Destinations:
         self.selected = (
             list(range(self.stage.files)) if options.select is None else sorted(set(options.select))
         )
+        if not self.selected or self.selected[0] < 0:
+            raise UsageError("--select needs the numbers of files, from 0")
         if self.selected[-1] >= self.stage.files:
             raise UsageError(
                 f"--select names file {self.selected[-1]}, but the last is {self.stage.files - 1}"

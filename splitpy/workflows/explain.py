@@ -81,7 +81,7 @@ def _totals(ledger: Ledger) -> Iterator[Text]:
 
 def explain(reads: Sequence[StrPath], *, show: int = 10, colour: bool | None = None, **flags: Any) -> None:
     """Print `show` reads, and the reasons summed over `num_reads`. The rest are split's keywords."""
-    job = SplitJob(reads, SplitOptions(**flags))
+    job = SplitJob(reads, SplitOptions.of(flags))
     programs = job.compile()
     engine, ledger = Engine(programs), Ledger(programs)
     console = Console(

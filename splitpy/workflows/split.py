@@ -24,7 +24,13 @@ from splitpy.tags.mapping_file import append_to_mapping, write_mapping
 from splitpy.tags.radix import bases_needed
 from splitpy.tags.summary import Summary
 from splitpy.tags.unmask import write_unmasked
-from splitpy.workflows.split_options import SplitOptions, check_destinations, check_options, label_options
+from splitpy.workflows.split_options import (
+    SplitOptions,
+    check_destinations,
+    check_options,
+    label_options,
+    listed,
+)
 
 _BATCH_BYTES = 3 << 20  # a batch passes a dozen kernels, and each call has its cost
 
@@ -53,6 +59,8 @@ def _read_batch_file(paths: Sequence[StrPath], files: int | None) -> tuple[list[
                 raise DataError(
                     f"{paths[0]}:{number}: expected a sample and {files} files, but found {len(run)}"
                 )
+            for path in (path for path in run if not os.path.exists(path)):
+                raise DataError(f"{paths[0]}:{number}: there is no file {path}")
             samples.append(sample)
             runs.append(run)
     if not runs:
@@ -65,6 +73,7 @@ class SplitJob:
 
     def __init__(self, reads: Sequence[StrPath], options: SplitOptions) -> None:
         self.options = options
+        reads = listed(reads)
         samples, self.runs = _read_batch_file(reads, options.n_fastqs) if options.remultiplex else ([], [])
         numbers = {sample: number for number, sample in enumerate(dict.fromkeys(samples))}
         self.samples, self.run_numbers = list(numbers), [numbers[sample] for sample in samples]
@@ -103,7 +112,7 @@ class SplitJob:
     def write_options(self) -> WriteOptions:
         options = self.options
         return WriteOptions(
-            outputs=[os.fspath(path) for path in options.output],
+            outputs=options.output,
             barcode_output=options.outb,
             unassigned=options.unassigned if any(options.unassigned) else (),
             select=options.select,
@@ -151,7 +160,7 @@ def _stream(
 
 def split(reads: Sequence[StrPath], **flags: Any) -> SplitResult:
     """Run `splitpy split` on these files. The keywords are the fields of `SplitOptions`."""
-    options = SplitOptions(**flags)
+    options = SplitOptions.of(flags)
     job = SplitJob(reads, options)
     check_destinations(options, job.assay)
     programs = job.compile()

@@ -1,12 +1,15 @@
 """The options of `split`, named as its long flags are, and the checks between them."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from splitpy.assay.flags import FlagValue
 from splitpy.assay.model import Assay, Stage
 from splitpy.core.errors import UsageError, suggestion, warn
+from splitpy.core.outputs import StrPath
 from splitpy.tags.labels import DEFAULT_SAM_TAGS, LabelOptions
 
 
@@ -60,6 +63,19 @@ class SplitOptions:
     umi_tools: bool = False
     umi: str | None = None
     cell: str | None = None
+
+    @classmethod
+    def of(cls, flags: Mapping[str, Any]) -> "SplitOptions":
+        """From a caller's keywords, in which a file may be a Path, and a list of files may be one file."""
+        texts = {
+            name: os.fspath(value) if isinstance(value, os.PathLike) else value
+            for name, value in flags.items()
+        }
+        return cls(**texts | {name: listed(flags.get(name, ())) for name in ("output", "unassigned")})
+
+
+def listed(paths: StrPath | Sequence[StrPath]) -> list[str]:
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 _EXCLUSIVE = (
