@@ -8,7 +8,7 @@ thousands of targets costs little in a read that also has a rarer one.
 
 from typing import NamedTuple
 
-from splitpy.core.intrinsics import leading_zeros, load_u64
+from splitpy.core.intrinsics import leading_zeros, load_u64, prefetch, trailing_zeros
 from splitpy.core.kernel import Array, kernel
 from splitpy.index.kmers import i64, u64
 
@@ -18,6 +18,7 @@ MOST_TARGETS = 1 << 29
 ABSENT = 0xFFFFFFFF  # in place of a colour: no k-mer is kept at this position
 IGNORED = 0xFFFFFFFE  # a k-mer of more targets than --ec-max-size allows
 _HEAD = 3
+_AT_ONCE = 28  # targets of a bitmap that one load at any bit offset holds
 
 
 class Colours(NamedTuple):
@@ -27,9 +28,9 @@ class Colours(NamedTuple):
 
 @kernel(inline=True)
 def _member_bits(count: int, span: int) -> int:
-    """The width of a list's members, or 0 where a bitmap of two bits a target is no larger."""
+    """The width of a list's members, or 0 for a bitmap, which is worth up to four times the space."""
     width = 66 - leading_zeros(span - 1)
-    return 0 if 2 * span <= count * width else width
+    return 0 if span <= 2 * count * width else width
 
 
 @kernel(inline=True)
@@ -62,23 +63,45 @@ def colour_size(colours: Colours, colour: int) -> int:
     return 1 if colour < colours.targets else i64(colours.words[colour - colours.targets + 1])
 
 
+@kernel(inline=True)
+def is_bitmap(colours: Colours, colour: int) -> bool:
+    at = colour - colours.targets
+    return at >= 0 and not _member_bits(i64(colours.words[at + 1]), i64(colours.words[at + 2]))
+
+
 @kernel(helper=True)
 def list_targets(colours: Colours, colour: int, out: Array) -> int:
-    """Write a colour's targets in order, and return how many there are."""
+    """Write the targets of a colour that is no bitmap, in order, and return how many there are."""
     if colour < colours.targets:
         out[0] = colour
         return 1
     words, at = colours.words, colour - colours.targets
-    first, count, span = i64(words[at]), i64(words[at + 1]), i64(words[at + 2])
-    width = _member_bits(count, span)
-    if width:
-        for which in range(count):
-            out[which] = first + (_field(words, at, which * width, width) >> 2)
-    else:
-        which = 0
-        for step in range(span):
-            out[which] = first + step
-            which += _field(words, at, 2 * step, i64(2)) != 0
+    first, count = i64(words[at]), i64(words[at + 1])
+    width = _member_bits(count, i64(words[at + 2]))
+    for which in range(count):
+        out[which] = first + (_field(words, at, which * width, width) >> 2)
+    return count
+
+
+@kernel(helper=True)
+def list_common_targets(colours: Colours, bitmaps: Array, out: Array) -> int:
+    """As `list_targets`, for the targets that are in all of some bitmaps. It takes a word at a time."""
+    words, low, high, count = colours.words, 0, colours.targets, 0
+    for colour in bitmaps:
+        first = i64(words[colour - colours.targets])
+        low, high = max(low, first), min(high, first + words[colour - colours.targets + 2])
+    for target in range(low, high, _AT_ONCE):
+        common = 0x55555555555555 & (1 << 2 * min(_AT_ONCE, high - target)) - 1
+        for colour in bitmaps:
+            at = colour - colours.targets
+            senses = _field(words, at, 2 * (target - words[at]), i64(2 * _AT_ONCE))
+            prefetch(words, at + ((target - words[at]) >> 4) + 48)  # too many streams for the hardware
+            common &= senses | senses >> 1
+            if not common:
+                break
+        while common:
+            out[count] = target + (trailing_zeros(common) >> 1)
+            count, common = count + 1, common & (common - 1)
     return count
 
 

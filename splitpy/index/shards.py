@@ -110,7 +110,7 @@ class ShardWorker:
         out = Resolved(
             entries.reserve(len(rows) + compared),
             exceptions.reserve(compared),
-            words.reserve(3 * compared + 2),  # a stored colour takes two k-mers, and a word for each
+            words.reserve(6 * compared + 2),  # a colour of 2 k-mers or more: 4 words, and 4 for each
             starts.reserve(compared + 1),
             np.zeros(1, TALLY),
         )

@@ -10,7 +10,15 @@ import numpy as np
 
 from splitpy.core.intrinsics import prefetch
 from splitpy.core.kernel import Array, Row, kernel
-from splitpy.index.colours import EITHER, Colours, colour_size, keep_targets, list_targets
+from splitpy.index.colours import (
+    EITHER,
+    Colours,
+    colour_size,
+    is_bitmap,
+    keep_targets,
+    list_common_targets,
+    list_targets,
+)
 from splitpy.index.kmers import i64
 from splitpy.mapping.outcomes import CONFLICT, MAPPED, OTHER_STRAND, WRONG_STRAND
 
@@ -28,13 +36,21 @@ class Pending(NamedTuple):
 
 @kernel(inline=True)
 def _intersect(store: Colours, colours: Array, out: Array) -> int:
-    """Only the smallest colour is decoded."""
+    """Only the smallest colour is decoded. If it is a bitmap, the other bitmaps are applied on the way."""
     smallest = i64(colours[0])
     for colour in colours:
         if colour_size(store, i64(colour)) < colour_size(store, smallest):
             smallest = i64(colour)
-    count = list_targets(store, smallest, out)
-    for colour in colours:
+    bitmaps = 0
+    if is_bitmap(store, smallest):
+        for which in range(len(colours)):
+            if is_bitmap(store, i64(colours[which])):
+                colours[bitmaps], colours[which] = colours[which], colours[bitmaps]
+                bitmaps += 1
+    count = (
+        list_common_targets(store, colours[:bitmaps], out) if bitmaps else list_targets(store, smallest, out)
+    )
+    for colour in colours[bitmaps:]:
         if count and colour != smallest:
             count = keep_targets(store, i64(colour), i64(EITHER), out, count)
     return count

@@ -72,8 +72,8 @@ class StoredIndex:
         at = colour - self.targets
         first, count, span = self.colours[at : at + 3]
         width = (span - 1).bit_length() + 2
-        bits = sum(word << 32 * place for place, word in enumerate(self.colours[at + 3 : at + 4 + count]))
-        if 2 * span <= count * width:
+        bits = sum(word << 32 * place for place, word in enumerate(self.colours[at + 3 : at + 4 + 4 * count]))
+        if span <= 2 * count * width:
             members = [step << 2 | bits >> 2 * step & 3 for step in range(span)]
         else:
             members = [bits >> width * place & (1 << width) - 1 for place in range(count)]

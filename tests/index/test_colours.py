@@ -5,7 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from splitpy.core.kernel import kernel
-from splitpy.index.colours import Colours, encode_colour, keep_targets, list_targets
+from splitpy.index.colours import (
+    Colours,
+    encode_colour,
+    is_bitmap,
+    keep_targets,
+    list_common_targets,
+    list_targets,
+)
 
 
 @kernel
@@ -14,13 +21,16 @@ def encode(members, words):
 
 
 @kernel
-def decode_and_keep(colours, senses, listed, candidates):
-    list_targets(colours, colours.targets, listed)
+def decode_and_keep(colours, colour, senses, listed, candidates):
+    if is_bitmap(colours, colours.targets):
+        list_common_targets(colours, colour, listed)
+    else:
+        list_targets(colours, colours.targets, listed)
     return keep_targets(colours, colours.targets, senses, candidates, len(candidates))
 
 
 def stored(members):
-    words = np.full(len(members) + 6, -1, np.int32)
+    words = np.full(4 * len(members) + 6, -1, np.int32)
     size = encode(np.array([target << 2 | senses for target, senses in members.items()], np.int32), words)
     words = words[: size + 2].view(np.uint32)
     words.flags.writeable = False
@@ -35,7 +45,7 @@ def test_a_colour_lists_its_targets_and_keeps_those_of_a_sense(seed, targets, co
     }
     asked = sorted({*rng.choices(list(members), k=rng.randint(1, 300)), *rng.choices(range(targets), k=20)})
     listed, kept = np.zeros(len(members), np.int32), np.array(asked, np.int32)
-    size = decode_and_keep(Colours(stored(members), targets), senses, listed, kept)
+    size = decode_and_keep(Colours(stored(members), targets), np.uint32([targets]), senses, listed, kept)
     assert listed.tolist() == list(members)
     assert kept[:size].tolist() == [target for target in asked if members.get(target, 0) & senses]
 
