@@ -1,7 +1,6 @@
 """Output files that get their final names only when all of them are whole."""
 
 import contextlib
-import fcntl
 import os
 import resource
 import stat
@@ -11,16 +10,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 from splitpy.core.errors import DataError, UsageError, file_error
+from splitpy.core.pipes import PipeWriter, widen_pipe
 
 StrPath = str | os.PathLike[str]
 STANDARD_STREAM = "-"
-_PIPE_BYTES = 1 << 20
-
-
-def widen_pipe(descriptor: int) -> None:
-    """Where the descriptor is a pipe and the system allows, let it hold a batch's worth of bytes."""
-    with contextlib.suppress(OSError, AttributeError):
-        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+_PATIENCE = 2.0  # seconds that a failed job gives the reader of a named pipe to take what it was sent
 
 
 def _identity(path: str) -> object:
@@ -49,6 +43,7 @@ class Output:
         self.trailer = trailer
         self.size = 0
         self.descriptor: int | None = None
+        self.pipe: PipeWriter | None = None
         self.is_stream = path == STANDARD_STREAM or _is_stream(path)
         self.final = self.partial = path
         if not self.is_stream:
@@ -71,7 +66,9 @@ class Output:
                 widen_pipe(sys.stdout.fileno())
             return
         with self._naming_errors():
-            if self.is_stream:
+            if self.is_stream and stat.S_ISFIFO(os.stat(self.path).st_mode):
+                self.pipe = PipeWriter(self.path)
+            elif self.is_stream:
                 self.descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND)
             else:
                 self.owner.make_folder(os.path.dirname(self.final))
@@ -90,6 +87,9 @@ class Output:
                     view = view[sys.stdout.buffer.write(view) :]
                 sys.stdout.buffer.flush()
                 return
+            if self.pipe:
+                self.pipe.write(view)
+                return
             with self.owner.descriptor_of(self) as descriptor:
                 while view:
                     view = view[os.write(descriptor, view) :]
@@ -102,11 +102,14 @@ class Output:
     def write_text(self, text: str) -> None:
         self.write(text.encode(errors="surrogateescape"))
 
-    def close(self) -> None:
+    def close(self, patience: float | None = None) -> None:
         descriptor, self.descriptor = self.descriptor, None
-        if descriptor is not None:
-            with self._naming_errors():
+        pipe, self.pipe = self.pipe, None
+        with self._naming_errors():
+            if descriptor is not None:
                 os.close(descriptor)
+            if pipe:
+                pipe.wait(patience)
 
     def publish(self) -> None:
         if not self.is_stream:
@@ -185,6 +188,7 @@ class Outputs:
         try:
             for output in self._files:
                 output.write(output.trailer)
+            self._end_pipes()
             for output in self._files:
                 output.close()
             for output in self._files:
@@ -193,10 +197,17 @@ class Outputs:
             self._discard()
             raise
 
-    def _discard(self) -> None:
+    def _end_pipes(self, patience: float | None = None) -> None:
+        """All of them before waiting for any, because their reader may need the end of each."""
         for output in self._files:
-            with contextlib.suppress(DataError):
-                output.close()
+            if output.pipe:
+                output.pipe.end(patience)
+
+    def _discard(self) -> None:
+        self._end_pipes(_PATIENCE)
+        for output in self._files:
+            with contextlib.suppress(DataError, BrokenPipeError):
+                output.close(_PATIENCE)
             if not output.is_stream:
                 with contextlib.suppress(OSError):
                     os.unlink(output.partial)

@@ -19,7 +19,7 @@ from splitpy.core.buffers import PAD, Buffer
 from splitpy.core.errors import DataError
 from splitpy.core.intrinsics import byte_mask, copy_bytes, trailing_zeros
 from splitpy.core.kernel import Array, Row, kernel
-from splitpy.core.outputs import widen_pipe
+from splitpy.core.pipes import widen_pipe
 from splitpy.formats import chunks
 from splitpy.formats.chunks import NO_QUALITIES, Chunks
 from splitpy.formats.fastq import find_lines

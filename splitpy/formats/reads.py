@@ -2,6 +2,7 @@
 
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Self
@@ -19,6 +20,7 @@ from splitpy.formats.streams import InputStream, looks_like
 
 _CHUNKS_AHEAD = 4
 _BATCH_BYTES = 1 << 20  # a batch stops growing once it has this much text
+_BATCH_READS = 1 << 14  # or this many reads, since every stage keeps arrays for each
 
 
 def _parse(path: str, empty: Chunks, mates: int) -> Chunks:
@@ -182,8 +184,9 @@ class ReadSource:
                 return False
             batch.first, batch.run = self.count, self._run
             take = self._take_mates if len(self._inputs) == self.files else self._take_interleaved
-            while batch.size < self.batch_bytes and self.count != self.limit:
-                count = take(batch, (1 << 62) if self.limit is None else self.limit - self.count)
+            last = min(self.count + _BATCH_READS, self.limit or sys.maxsize)
+            while batch.size < self.batch_bytes and self.count < last:
+                count = take(batch, last - self.count)
                 if not count:
                     self.close()
                     break

@@ -11,7 +11,8 @@ from typing import Any, Self
 from isal import isal_zlib
 
 from splitpy.core.errors import DataError, file_error
-from splitpy.core.outputs import STANDARD_STREAM, StrPath, widen_pipe
+from splitpy.core.outputs import STANDARD_STREAM, StrPath
+from splitpy.core.pipes import widen_pipe
 from splitpy.formats import bgzf
 
 _GZIP = b"\x1f\x8b"

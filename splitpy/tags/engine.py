@@ -94,7 +94,7 @@ class Level:
             starts[:] = 0
             return Hits(self._hits.array, starts)
         planes = match.Planes(*self.array("planes", np.uint8, 3, (batch.size + self._overhang) // 8 + PAD))
-        match.fill_planes(batch.text.array, batch.size, planes)
+        match.fill_planes(batch.text.array, windows, program.tables.file_starts, planes)
         while True:
             matcher = match.Matcher(
                 planes, program.patterns, program.tables, self._candidates.array, self._reach

@@ -10,11 +10,11 @@ import numpy as np
 
 from splitpy.core.dna import low_bits
 from splitpy.core.intrinsics import base_planes, non_base_mask, popcount, store_u64, trailing_zeros
-from splitpy.core.kernel import Array, Row, kernel
+from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.tags.patterns import AT_READ_END, WINDOW, Patterns, window
 from splitpy.tags.tables import Tables, bucket_of, check_bits, seed_hash
 
-CANDIDATE = np.dtype([("pattern", "i4"), ("length", "i4"), ("errors", "i4"), ("name", "i4")])
+CANDIDATE = np.dtype([("pattern", "u4"), ("length", "i4"), ("errors", "i4"), ("name", "i4")])
 
 
 class Planes(NamedTuple):
@@ -34,12 +34,16 @@ class Matcher(NamedTuple):
 
 
 @kernel
-def fill_planes(text: Array, size: int, planes: Planes) -> None:
-    for at in range(0, size, 64):
-        low, high = base_planes(text, at)
-        store_u64(planes.low, at >> 3, low)
-        store_u64(planes.high, at >> 3, high)
-        store_u64(planes.other, at >> 3, non_base_mask(text, at))
+def fill_planes(text: Array, windows: Array, file_starts: Array, planes: Planes) -> None:
+    """Only for the windows (RECORD[reads, files]) of files that have tables. Other bits are arbitrary."""
+    for file in range(windows.shape[1]):
+        for read in range(len(windows) if file_starts[file] < file_starts[file + 1] else 0):
+            start = windows[read, file].bases
+            for at in range(start & ~7, start + windows[read, file].length, 64):
+                low, high = base_planes(text, at)
+                store_u64(planes.low, at >> 3, low)
+                store_u64(planes.high, at >> 3, high)
+                store_u64(planes.other, at >> 3, non_base_mask(text, at))
 
 
 @kernel(inline=True)
@@ -95,7 +99,7 @@ def _add_gapped(
     reach[m] is how far into the pattern an alignment gets with m mismatches and the indels so far
     (Landau and Vishkin's furthest-reaching diagonals). Unlike an edit distance, it counts the two apart.
     """
-    start, length = patterns.starts[pattern], np.int64(patterns.lengths[pattern])
+    start, length = widen(patterns.starts[pattern]), widen(patterns.lengths[pattern])
     for step in (1, -1):
         for indels in range(table.indels + 1):
             matched = length + step * indels
@@ -120,10 +124,10 @@ def _add_gapped(
 def _add_matches(matcher: Matcher, table: Row, pattern: int, at: int, room: int, count: int) -> int:
     """Add every way in which the pattern matches the text at `at`, within `room` bases."""
     text, patterns = matcher.text, matcher.patterns
-    start, length = patterns.starts[pattern], np.int64(patterns.lengths[pattern])
+    start, length = widen(patterns.starts[pattern]), widen(patterns.lengths[pattern])
     if length == room or (length < room and table.anchor != AT_READ_END):
-        mismatches = done = 0
-        while done < length:
+        mismatches, done = popcount(_differences(text, at, patterns, start, length)), WINDOW
+        while done < length and mismatches <= table.mismatches:
             mismatches += popcount(_differences(text, at + done, patterns, start + done, length - done))
             done += WINDOW
         if mismatches <= table.mismatches:
@@ -152,7 +156,7 @@ def _add_bucket(matcher: Matcher, table: Row, seed: int, offset: int, at: int, r
     check = check_bits(table, matcher.text.low, matcher.text.high, at)
     first = table.entries_at
     for which in range(first + tables.buckets[bucket], first + tables.buckets[bucket + np.uint64(1)]):
-        entry = tables.entries[np.uint64(which)]
+        entry: Row = tables.entries[np.uint64(which)]
         differences = check ^ np.uint64(entry.check)
         if popcount((differences | differences >> np.uint64(16)) & np.uint64(0xFFFF)) > table.check_slack:
             continue

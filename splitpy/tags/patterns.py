@@ -26,6 +26,7 @@ ANYTHING, BY_NAME, BY_GROUP = range(3)
 ANYWHERE, AT_READ_START, AT_READ_END = range(3)
 NO_TRIM, TRIM_LEFT, TRIM_RIGHT = range(3)
 NO_SUBSTITUTE, SUBSTITUTE_WORD, SUBSTITUTE_CORRECTED = range(3)
+_MOST_BASES = (1 << 32) - 1
 WINDOW = 56  # bases that one load of a plane is sure to hold
 
 NEIGHBOUR = np.dtype([("kind", "i4"), ("number", "i4"), ("least", "i8"), ("most", "i8")])
@@ -51,17 +52,19 @@ RULE = np.dtype(
     align=True,
 )
 FAMILY = np.dtype([("stem", SPAN), ("first", "i8"), ("numbered", "i8")])
+# What serves as an index is unsigned, which spares each use a test for a negative one.
 HIT = np.dtype(
-    [(field, "i4") for field in ("pattern", "rule", "name", "group", "file", "start", "length", "errors")]
+    [(field, "u4") for field in ("pattern", "rule", "file")]
+    + [(field, "i4") for field in ("name", "group", "start", "length", "errors")]
 )
 
 
 class Patterns(NamedTuple):
     low: Array  # uint8: the two bit planes of all sequences
     high: Array
-    starts: Array  # int64[patterns], in bases
+    starts: Array  # uint32[patterns], in bases
     lengths: Array  # uint16[patterns]
-    rule_of: Array  # int32[patterns]
+    rule_of: Array  # uint32[patterns]
     rules: Array  # RULE
 
 
@@ -97,7 +100,7 @@ def whole_pattern(patterns: Patterns, pattern: int) -> int:
 def put_sequence(tail: Tail, at: int, patterns: Patterns, hit: Row) -> int:
     """The tag's sequence as the config gives it."""
     whole = whole_pattern(patterns, hit.pattern)
-    start, length = patterns.starts[whole], widen(patterns.lengths[whole])
+    start, length = widen(patterns.starts[whole]), widen(patterns.lengths[whole])
     if at + length <= tail.end:
         for offset in range(length):
             low, high = window(patterns.low, start + offset), window(patterns.high, start + offset)
@@ -165,9 +168,9 @@ class _PatternBuilder:
     def __init__(self, count: int) -> None:
         self.blocks: list[PackedBlock] = []
         self.bytes = self.count = 0
-        self.starts = np.empty(count, np.int64)
+        self.starts = np.empty(count, np.uint32)
         self.lengths = np.empty(count, np.uint16)
-        self.rule_of = np.empty(count, np.int32)
+        self.rule_of = np.empty(count, np.uint32)
 
     def add_whole(self, tag: Tag, reverse: bool) -> None:
         for block in tag.sequences.blocks:
@@ -179,6 +182,8 @@ class _PatternBuilder:
                 PackedBlock.from_codes(3 - block.codes()[::-1], block.lengths) if reverse else block
             )
             self.bytes += len(block.low)
+            if 8 * self.bytes > _MOST_BASES:
+                raise tag.place.error(f"the tags have more than {_MOST_BASES:,} bases in all")
             self.count = added.stop
 
     def add_cut(self, whole: slice, anchor: int, kept: int) -> None:

@@ -193,7 +193,7 @@ def _best_of_length(patterns: Patterns, candidates: Array, count: int, length: i
                 worst = which
     delta = -1
     for which in range(count):
-        candidate = candidates[which]
+        candidate: Row = candidates[which]
         if candidate.length == length:
             for which_extreme in (best, worst):
                 extreme: Row = candidates[which_extreme]
@@ -205,7 +205,7 @@ def _best_of_length(patterns: Patterns, candidates: Array, count: int, length: i
 @kernel(helper=True)
 def _choose(patterns: Patterns, candidates: Array, count: int, min_delta: int) -> int:
     """The candidate that wins, or -1. The lengths without a collision must agree, and the longest wins."""
-    chosen, done = -1, 0
+    chosen, name, done = -1, -1, 0
     while True:
         length = FAR
         for which in range(count):
@@ -215,9 +215,10 @@ def _choose(patterns: Patterns, candidates: Array, count: int, min_delta: int) -
             return chosen
         best = _best_of_length(patterns, candidates, count, length, min_delta)
         if best >= 0:
-            if chosen >= 0 and candidates[chosen].name != candidates[best].name:
+            winner: Row = candidates[best]
+            if chosen >= 0 and winner.name != name:
                 return -1
-            chosen = best
+            chosen, name = best, winner.name
         done = length
 
 
@@ -240,7 +241,7 @@ def _count_match(limits: Limits, scratch: Scratch, rule: Row, name: int) -> tupl
         within = rule.max_finds == 0 or own.towards_max <= rule.max_finds
     if rule.group == NO_GROUP:
         return within, within
-    group, most = _counter(scratch, rule.group), limits.group_most[rule.group]
+    group, most = _counter(scratch, rule.group), limits.group_most[np.uint32(rule.group)]
     group.towards_min += 1
     group.towards_max += within
     return within, within and (most == 0 or group.towards_max <= most)
@@ -300,9 +301,11 @@ def scan(
         scratch.reads_seen[0] += 1
         matches_left = 0 if reasons[read] == SKIPPED else limits.stop_after
         for file in range(windows.shape[1]):
+            if file_starts[file] == file_starts[file + 1]:
+                continue
             window = windows[read, file]
             for which in range(file_starts[file], file_starts[file + 1]):
-                scratch.clear_until[which] = 0
+                scratch.clear_until[np.uint64(which)] = 0
             state = ScanState(0, -1, NO_GROUP, 0, ANYTHING, 0, FAR, limits.has_initiator[file])
             while matches_left and state.position < window.length:
                 position, count = _leftmost(matcher, scratch, state, file, window)
@@ -315,12 +318,12 @@ def scan(
                 state = _moved_on(state, position + 1, state.needs_initiator and chosen < 0)
                 if chosen < 0:
                     continue
-                match = candidates[chosen]
+                match = candidates[np.uint64(chosen)]
                 rule = patterns.rules[patterns.rule_of[match.pattern]]
                 spent, accepted = _count_match(limits, scratch, rule, match.name)
                 matches_left -= spent
                 if accepted:
-                    hit = hits.found[min(found, len(hits.found) - 1)]
+                    hit = hits.found[np.uint64(min(found, len(hits.found) - 1))]
                     hit.pattern, hit.rule = match.pattern, patterns.rule_of[match.pattern]
                     hit.name, hit.group, hit.errors = match.name, rule.group, match.errors
                     hit.file, hit.start, hit.length = file, position, match.length

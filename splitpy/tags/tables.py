@@ -42,7 +42,7 @@ TABLE = np.dtype(
     ]
 )
 # `check` holds the first bases, so that most of a crowded bucket is refused without a cache miss.
-ENTRY = np.dtype([("pattern", "i4"), ("check", "u4")])
+ENTRY = np.dtype([("pattern", "u4"), ("check", "u4")])
 
 
 class Tables(NamedTuple):
@@ -176,7 +176,7 @@ def _expand(patterns: Patterns, members: Array, length: int, tolerance: Toleranc
     kept = np.append(keys[distinct], np.zeros(2, np.uint64))  # padded for `window`
     low, high = (half.astype(np.uint32).view(np.uint8) for half in (kept, kept >> np.uint64(32)))
     numbers = np.arange(len(kept) - 2, dtype=np.int32)
-    return _Keys(low, high, 32 * numbers.astype(np.int64), numbers, np.repeat(members, distinct.sum(axis=1)))
+    return _Keys(low, high, 32 * numbers.astype(np.uint32), numbers, np.repeat(members, distinct.sum(axis=1)))
 
 
 def pattern_sets(patterns: Patterns, sought: list[Sought]) -> Iterator[tuple[list[Sought], Array]]:
@@ -239,6 +239,10 @@ def _plan(
     return rows, _Keys(patterns.low, patterns.high, patterns.starts, members, members)
 
 
+def _start(rows: Array) -> int:
+    return int(rows["start"].item())
+
+
 def compile_tables(
     patterns: Patterns, sought: list[Sought], names: Names, files: int
 ) -> tuple[Tables, list[TableSize]]:
@@ -267,7 +271,11 @@ def compile_tables(
         sizes.append(
             TableSize(rules[0], kind, len(members), entries, needed[0] + 4 * needed[1] + 8 * entries)
         )
-    arrays = np.zeros(used[0], np.uint8), np.zeros(used[1], np.uint32), np.zeros(used[2], ENTRY)
+    arrays: tuple[Array, Array, Array] = (
+        np.zeros(used[0], np.uint8),
+        np.zeros(used[1], np.uint32),
+        np.zeros(used[2], ENTRY),
+    )
     by_file: list[list[Array]] = [[] for _ in range(files)]
     for (rows, keys, spans), size in zip(planned, sizes, strict=True):
         _fill(rows, keys, *(array[span] for array, span in zip(arrays, spans, strict=True)))
@@ -275,7 +283,7 @@ def compile_tables(
         for tables in by_file if file == ANY_FILE else [by_file[file]]:
             tables.append(rows)
     for tables in by_file:
-        tables.sort(key=lambda rows: int(rows[0]["start"]))
+        tables.sort(key=_start)
     ordered = [rows for tables in by_file for rows in tables]
     file_starts = np.cumsum([0, *map(len, by_file)])
     return Tables(np.concatenate([np.zeros(0, TABLE), *ordered]), file_starts, *arrays), sizes

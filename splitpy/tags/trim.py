@@ -33,6 +33,7 @@ class Trimming(NamedTuple):
     three_prime: bool
     before_tags: bool
     naive: bool
+    at_tags: bool
 
 
 def compile_trimming(stage: Stage) -> Trimming:
@@ -40,8 +41,11 @@ def compile_trimming(stage: Stage) -> Trimming:
     files["trim5"], files["trim3"] = stage.trim5 or 0, stage.trim3 or 0
     files["shortest"] = [shortest for shortest, _ in stage.lengths] or 0
     files["longest"] = [longest or FAR for _, longest in stage.lengths] or FAR
-    threshold, *switches = stage.quality_trim
-    return Trimming(files, threshold + (64 if stage.phred64 else 33), *map(bool, switches))
+    at_tags = any(tag.left is not None or tag.right is not None for tag in stage.tags)
+    threshold, five_prime, three_prime, before_tags, naive = stage.quality_trim
+    return Trimming(
+        files, threshold + (64 if stage.phred64 else 33), five_prime, three_prime, before_tags, naive, at_tags
+    )
 
 
 @kernel(inline=True)
@@ -107,7 +111,7 @@ def trim_after_tags(
 ) -> None:
     """The last tag that trims left counts, and the first that trims right. Then lengths are judged."""
     for read in range(len(windows)):
-        for which in range(hits.starts[read], hits.starts[read + 1]):
+        for which in range(hits.starts[read], hits.starts[read + 1] if trimming.at_tags else 0):
             hit = hits.found[which]
             rule, cut, length = rules[hit.rule], cuts[read, hit.file], windows[read, hit.file].length
             if rule.trim == TRIM_LEFT:

@@ -67,11 +67,12 @@ class SplitOptions:
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> "SplitOptions":
         """From a caller's keywords, in which a file may be a Path, and a list of files may be one file."""
-        texts = {
+        texts: dict[str, Any] = {
             name: os.fspath(value) if isinstance(value, os.PathLike) else value
             for name, value in flags.items()
         }
-        return cls(**texts | {name: listed(flags.get(name, ())) for name in ("output", "unassigned")})
+        texts.update({name: listed(flags.get(name, ())) for name in ("output", "unassigned")})
+        return cls(**texts)
 
 
 def listed(paths: StrPath | Sequence[StrPath]) -> list[str]:

@@ -2,10 +2,12 @@
 
 import gzip
 import json
+import os
 import random
 import resource
 import subprocess
 import sys
+import threading
 from collections import Counter
 from pathlib import Path
 
@@ -230,6 +232,22 @@ def test_output_is_the_same_for_any_number_of_threads(splitpy, folder):
         outputs.add((Path("out.gz").read_bytes(), Path("map").read_bytes()))
     assert len(outputs) == 1
     assert len(fastq.parse(gzip.decompress(Path("out.gz").read_bytes()))) == 60_000
+
+
+def test_mates_can_be_read_in_step_from_named_pipes_opened_in_any_order(splitpy, folder):
+    fastq.write("1.fq", *["A" * 10] * 50_000)
+    fastq.write("2.fq", *["C" * 300] * 50_000)
+    for name in "ab":
+        os.mkfifo(name)
+    with subprocess.Popen(
+        [sys.executable, "-m", "splitpy", "split", "-N2", "-oa,b", "1.fq", "2.fq"]
+    ) as writer:
+        watchdog = threading.Timer(600, writer.kill)
+        watchdog.start()
+        with open("b") as second, open("a") as first:
+            lines = list(zip(first, second, strict=True))
+        watchdog.cancel()
+    assert (writer.returncode, len(lines)) == (0, 4 * 50_000)
 
 
 def test_ten_thousand_files_are_written_with_256_descriptors(folder):
