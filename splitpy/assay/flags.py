@@ -47,16 +47,17 @@ def _in_splitcode_order(from_name: Word) -> Word:
     return from_name._replace(text=";".join(",".join(field) for field in ordered))
 
 
+def _word(name: str, value: FlagValue) -> Word | None:
+    """None for a flag that is absent or empty. A repeated flag gives a list."""
+    text = "" if value is None or isinstance(value, bool) else value
+    text = text if isinstance(text, str) else ",".join(filter(None, text))
+    return Word(text, Place(f"--{name}")) if text or value is True else None
+
+
 def add_flags(drafts: list[Draft], flags: Mapping[str, FlagValue]) -> None:
     """Flags are named as columns and directives are. Most apply to the first level, as in splitcode."""
     first, last = drafts[0], drafts[-1]
-    words = {
-        name: Word(
-            "" if value is True else value if isinstance(value, str) else ",".join(value), Place(f"--{name}")
-        )
-        for name, value in flags.items()
-        if value
-    }
+    words = {name: word for name, value in flags.items() if (word := _word(name, value))}
     if "tags" in words:
         first.rows += _tag_rows(words)
         if "minFindsG" in words and "stop-after" not in words:  # splitcode then never ends a search early

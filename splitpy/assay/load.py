@@ -12,10 +12,11 @@ from splitpy.assay.model import Assay
 from splitpy.assay.rows import TagReader, preset_path
 from splitpy.assay.table import parse_table
 from splitpy.core.errors import UsageError, note
-from splitpy.formats.text import read_text
+from splitpy.formats.text import decode, read_line_blocks
 
 # No table starts with a word and a colon, a document marker or a brace.
 _YAML_START = re.compile(r'(\s*#.*\n)*\s*(---|%YAML|\{|"?[\w-]+"?\s*:(\s|$))')
+_READS_START = re.compile(r"@.*\n.*\n\+|>")
 
 
 def _found(path: str) -> str:
@@ -30,7 +31,11 @@ def _found(path: str) -> str:
 
 def read_config(path: str, reader: TagReader) -> Config:
     path = _found(path)
-    text = read_text(path)
+    blocks = map(decode, read_line_blocks(path))
+    text = next(blocks, "")
+    if _READS_START.match(text):
+        raise UsageError(f"{path}: this file holds reads, not a config")
+    text += "".join(blocks)
     if not text.strip():
         raise UsageError(f"{path}: the config is empty")
     if path.lower().endswith((".yaml", ".yml")) or _YAML_START.match(text):

@@ -50,6 +50,14 @@ def splitpy() -> None:
     """Raw sequencing reads of any layout to clean reads and single-cell count matrices."""
 
 
+def _flush_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        error.filename = "standard output"
+        raise
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code. Commands find the line in click's `obj`."""
     try:
@@ -64,7 +72,7 @@ def run(arguments: Sequence[str]) -> int:
         except click.ClickException as error:
             raise UsageError(error.format_message()) from None
         finally:
-            sys.stdout.flush()
+            _flush_output()
     except BrokenPipeError:  # the reader has what it wanted; the code is the one that SIGPIPE gives
         return 128 + signal.SIGPIPE
     except KeyboardInterrupt:
@@ -90,6 +98,9 @@ def main() -> NoReturn:
     # Nothing here calls BLAS, whose threads would spin at start-up on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # imports make many objects and no garbage
+    # A stream that the shell closed is None. One opened the wrong way fails as other bad files do.
+    sys.stdin = sys.stdin or os.fdopen(os.open(os.devnull, os.O_WRONLY), "r")
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     signal.signal(signal.SIGTERM, _terminate)
     try:
         code = run(sys.argv[1:])

@@ -7,7 +7,7 @@ from click.core import ParameterSource
 
 from splitpy import __version__
 from splitpy.cli.split_flags import SplitCommand, workflow_options
-from splitpy.core.errors import UsageError, note
+from splitpy.core.errors import UsageError, note, warn
 
 _CITATION = (
     "splitpy split follows splitcode: Sullivan and Pachter (2024), "
@@ -33,11 +33,10 @@ def command(context: click.Context, /, reads: tuple[str, ...], unmask: bool, **f
         if len(reads) not in (2, 3):
             raise UsageError("--unmask takes ORIGINAL.fa MASKED.fa, and a header if the default will not do")
         if given:
-            note(f"warning: --unmask takes no other flags, so {len(given)} are not used")
+            warn("--unmask takes no other flags, so they are not used")
         split.unmask(*reads)
         return
     result = split.split(reads, **options)
-    if not options["pipe"]:
-        note(f"{result.reads_in:,} reads in, {result.written:,} kept")
-    for reason, count in result.dropped.items() if not options["pipe"] else ():
-        note(f"{count:,} dropped: {reason}")
+    if result.dropped or not options["pipe"]:
+        dropped = "".join(f"; {count:,} dropped: {reason}" for reason, count in result.dropped.items())
+        note(f"{result.reads_in:,} reads in, {result.written:,} kept{dropped}")

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -52,6 +53,7 @@ def inputs(folder):
         ("-p -b AC,GT -i x a.fq", 2, "--ids: has 1 values, but --tags has 2"),
         ("-p -b AC -c config a.fq", 2, "--tags cannot be used with --config"),
         ("-p -x <x{(barcode)}> a.fq", 2, "no barcode to extract"),
+        ("-p -c a.fq a.fq", 2, "a.fq: this file holds reads"),
         ("-p -t 0 a.fq", 2, "--threads"),
         ("-p --mod-nmes a.fq", 2, "--mod-names"),
         ("--lift a.fa a.vcf x", 2, "--lift is not supported"),
@@ -84,6 +86,22 @@ def test_a_closed_pipe_ends_quietly(splitpy, folder):
         assert run.stdout.readline() == b"@r0\n"
         run.stdout.close()
         assert (run.stderr.read(), run.wait()) == (b"", 128 + signal.SIGPIPE)
+
+
+@pytest.mark.parametrize(
+    ("redirection", "message"),
+    [
+        ("a.fq >/dev/full", "standard output: No space left"),
+        ("a.fq >&-", "standard output: "),
+        ("- <&-", "standard input: "),
+    ],
+)
+def test_a_standard_stream_that_fails_is_named(inputs, redirection, message):
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    run = subprocess.run(
+        f"{shlex.join(COMMAND)} -p {redirection}", shell=True, capture_output=True, text=True, env=buffered
+    )
+    assert (run.returncode, message in run.stderr.splitlines()[-1]) == (1, True)
 
 
 def test_a_terminated_run_removes_its_partial_files(folder):
