@@ -16,7 +16,7 @@ from splitpy.assay.model import (
 )
 from splitpy.assay.names import Names
 from splitpy.assay.patterns import parse_extractions
-from splitpy.assay.rows import TagReader, finds
+from splitpy.assay.rows import TagReader, finds, warn_of_odd_counts
 from splitpy.core.errors import warn
 
 # These hold from the level that sets them down.
@@ -24,13 +24,12 @@ _INHERITED = ("phred64", "min-delta", "barcode-encode", "sub-barcode-encode", "s
 
 
 def _group_finds(draft: Draft) -> dict[str, Finds]:
+    idle = [row for row in draft.rows if "groups" not in row and any(finds(row, "minFindsG", "maxFindsG"))]
+    if idle:
+        warn(f"{idle[0]['tags'].place}: minFindsG and maxFindsG do nothing for a tag without a group")
     limits: dict[str, Finds] = {}
-    for row in draft.rows:
+    for row in (row for row in draft.rows if "groups" in row):
         given = finds(row, "minFindsG", "maxFindsG")
-        if "groups" not in row:
-            if any(given):
-                warn(f"{row['tags'].place}: minFindsG and maxFindsG do nothing for a tag without a group")
-            continue
         group = row["groups"].text
         known = limits.get(group, Finds())
         for column, old, new in zip(("minFindsG", "maxFindsG"), known, given, strict=True):
@@ -138,6 +137,7 @@ def _trims(draft: Draft, name: str, files: int) -> tuple[int, ...]:
 
 def _stage(draft: Draft, files: int, inherited: dict[str, Word], tags: tuple[Tag, ...]) -> Stage:
     names = Names(tags)
+    warn_of_odd_counts(draft.rows)
     limits = _group_finds(draft)
     extractions = [
         extraction

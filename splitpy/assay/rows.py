@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import resources
 
 from splitpy.assay import values
@@ -87,12 +87,14 @@ def _from_list(template: Tag, listed: SequenceList | list[Entry], word: Word) ->
 
 
 def _count(row: Row, column: str) -> int:
-    if column not in row:
-        return 0
-    count, *rest = row[column].split_on(":")
-    if rest:  # configs that splitcode ships have a location here
-        warn(f'{count.place.source}: as in splitcode, {column} "{row[column].text}" means {count.text}')
-    return values.number(count, column)
+    return values.number(row[column].split_on(":")[0], column) if column in row else 0
+
+
+def warn_of_odd_counts(rows: Sequence[Row]) -> None:
+    """Configs that splitcode ships have a location where a count belongs. Its first number is taken."""
+    for column in ("minFinds", "maxFinds", "minFindsG", "maxFindsG"):
+        if odd := next((row[column] for row in rows if column in row and ":" in row[column].text), None):
+            warn(f'{odd.place}: as in splitcode, {column} "{odd.text}" means {odd.text.partition(":")[0]}')
 
 
 def finds(row: Row, least: str, most: str) -> Finds:

@@ -40,10 +40,6 @@ def encode(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def read_text(path: StrPath) -> str:
-    return "".join(map(decode, read_line_blocks(path)))
-
-
 def read_lines(path: StrPath) -> Iterator[tuple[int, str]]:
     """Each line that is not blank, without its line end, and with its number from 1."""
     number = 0

@@ -80,6 +80,11 @@ class Destinations:
         )
         self.bam: MaybeGzipped | None = None
         self._open_main()
+        self.upper_barcodes = NOWHERE  # the sink of barcodes that a level above the last assigns
+        if options.barcode_output is not None and has_barcode:
+            self.table[MAIN_ROUTE, 0] = self._open(options.barcode_output)
+        elif options.barcode_output is not None:
+            self.upper_barcodes = self._open(options.barcode_output)
         for route, name in enumerate(routes, FIRST_NAMED_ROUTE):
             self._open_route(self.table[route], name)
         self.unassigned = self._open_unassigned(assay)
@@ -107,8 +112,6 @@ class Destinations:
                 main[slot] = self._open(self.stage.outputs[slot - 1] + self.suffix)
             sinks = [self._open(path) for path in options.outputs]
             main[self.read_slots] = sinks[: len(self.read_slots)]
-        if options.barcode_output is not None:
-            main[0] = self._open(options.barcode_output)
 
     def _open_route(self, sinks: Array, name: str) -> None:
         if self.barcode_apart:
@@ -157,6 +160,7 @@ class Writer:
         self.to = to = destinations
         self._kept = FastqFormatter(len(to.sinks), to.options.fasta)
         self._unassigned = FastqFormatter(len(to.sinks), to.options.fasta)
+        self._upper = FastqFormatter(len(to.sinks), to.options.fasta)
         self._bam = BamEncoder(to.read_slots or to.extracted_slots, to.stage.phred64) if to.bam else None
 
     def write(self, batch: Batch, engine: Engine, turn: Turn) -> None:
@@ -176,6 +180,8 @@ class Writer:
             texts.append(self._kept.format(reads, last.labels, Routing(routes, to.table)))
         if to.unassigned.size:
             texts.append(self._format_unassigned(batch, engine))
+        if to.upper_barcodes != NOWHERE:
+            texts.append(self._format_upper_barcodes(batch, engine))
         for pieces in () if to.gatherer else texts:
             encoded += [(to.sinks[sink], to.sinks[sink].encode(text)) for sink, text in pieces.each()]
         with turn("write"):
@@ -184,6 +190,14 @@ class Writer:
             if to.gatherer:
                 for pieces in texts:
                     to.gatherer.add(pieces)
+
+    def _format_upper_barcodes(self, batch: Batch, engine: Engine) -> Pieces:
+        """As in splitcode, those of all reads that the assigning level passes on."""
+        level = next(level for level in engine.levels if level.program.has_barcode)
+        sinks = np.full((1, level.found.out.shape[1]), NOWHERE, np.int32)
+        sinks[0, 0] = self.to.upper_barcodes
+        routing = Routing(np.where(level.fates == KEPT, np.int32(0), np.int32(NOWHERE)), sinks)
+        return self._upper.format(Reads(batch.text.array, level.found.out), level.labels, routing)
 
     def _format_unassigned(self, batch: Batch, engine: Engine) -> Pieces:
         """Each dropped read, as the level that dropped it saw it, unless its length is wrong."""

@@ -163,7 +163,9 @@ def test_nested_levels_pass_on_barcode_extractions_and_reads_and_account_for_eac
         "@nest\nids tags subs locations minFinds distances\nY TATT . 1 1 1\n"
         "@nest\n@trim-5 14,0,3\n@filter-len 0,0,5\n"
     )
-    records = split("-c c -m map -s summary -u dropped", "AAATTTTGG", "CCC", "AAAGGGGGG", "AAATTTT")
+    records = split(
+        "-c c -m map -s summary -u dropped --outb barcodes", "AAATTTTGG", "CCC", "AAAGGGGGG", "AAATTTT"
+    )
     assert [record.bases for record in records] == ["AA", "TATT", "TTTTGG"]
     assert json.loads(Path("summary").read_text())["reads"] == {
         "in": 4,
@@ -171,6 +173,7 @@ def test_nested_levels_pass_on_barcode_extractions_and_reads_and_account_for_eac
         "dropped": {"level 1: no tag found": 1, "level 2: tag Y not found": 1, "level 3: too short": 1},
     }
     assert [record.header for record in fastq.parse(Path("dropped").read_text())] == ["r1", "r2"]
+    assert [record.header for record in fastq.parse(Path("barcodes").read_text())] == ["r0", "r2", "r3"]
 
 
 def test_the_summary_counts_trimming_extractions_and_errors(split):
