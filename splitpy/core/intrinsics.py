@@ -116,11 +116,6 @@ def load_u64(context: Any, builder: Any, array: Any, at: Any) -> Any:
     return _load(context, builder, array, at, I64, 8)
 
 
-@_operation(types.uint64, None, types.int64)
-def load_u32(context: Any, builder: Any, array: Any, at: Any) -> Any:
-    return builder.zext(_load(context, builder, array, at, I32, 4), I64)
-
-
 @_operation(types.void, None, types.int64, types.uint64)
 def store_u64(context: Any, builder: Any, array: Any, at: Any, word: Any) -> None:
     builder.store(word, _address(context, builder, array, at, I64(8), I64), align=1)
