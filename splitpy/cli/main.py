@@ -12,10 +12,13 @@ from typing import NoReturn
 import click
 
 from splitpy import __version__
-from splitpy.core.errors import SplitpyError, UsageError, note
+from splitpy.core.errors import SplitpyError, UsageError, quietly, tell
 
 # Each is the module splitpy.cli.<name>, imported only when it runs.
 COMMANDS = {
+    "count": "Take reads to count matrices and a report (as kb count).",
+    "assays": "List the preset assays, draw one, or copy it out to edit.",
+    "detect": "Tell which preset assay fits a set of reads.",
     "split": "Find tags in reads; extract, trim, assign and demultiplex (as splitcode).",
     "check": "Draw a config's read layout, report its faults, or convert it to YAML.",
     "explain": "Show what split finds in the first reads, and why it drops some.",
@@ -24,10 +27,29 @@ COMMANDS = {
     "index": "Build a k-mer index (as kallisto index).",
     "inspect": "Describe an index (as kallisto inspect).",
     "map": "Pseudoalign reads to a BUS file (as kallisto bus).",
-    "bus": "Sort, correct, count and print BUS files (as bustools).",
+    "bus": "Sort, correct, count and otherwise work on BUS files (as bustools).",
+    "quant": "Estimate transcript abundances from compatibility counts (as kallisto quant-tcc).",
     "simulate": "Make a genome and reads with known truth.",
     "demo": "Take a small simulated SPLiT-seq run to a count matrix.",
 }
+
+
+def _hush(context: click.Context, _option: click.Parameter, is_given: bool) -> None:
+    if is_given:
+        context.with_resource(quietly())
+
+
+_QUIET = click.Option(
+    ["--quiet"], is_flag=True, expose_value=False, callback=_hush, help="Print only warnings and errors."
+)
+
+
+def _with_quiet(command: click.Command) -> click.Command:
+    if _QUIET not in command.params:
+        command.params.append(_QUIET)
+    for inner in getattr(command, "commands", {}).values():
+        _with_quiet(inner)
+    return command
 
 
 class _LazyGroup(click.Group):
@@ -35,7 +57,9 @@ class _LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return importlib.import_module(f"splitpy.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return _with_quiet(importlib.import_module(f"splitpy.cli.{cmd_name}").command)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -78,13 +102,13 @@ def run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except SplitpyError as error:
-        note(f"error: {error}")
+        tell(f"error: {error}")
         return error.exit_code
     except OSError as error:
-        note(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        tell(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
         return 1
     except MemoryError:
-        note("error: out of memory")
+        tell("error: out of memory")
         return 1
     return 0
 

@@ -1,10 +1,13 @@
 """The errors that reach users as one line, and notes on standard error."""
 
+import contextlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 # A message may quote a file, whose bytes must not steer the terminal.
 _ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), 127) if chr(code) not in "\t\n"}
+_silences: list[object] = []
+_listeners: list[list[str]] = []
 
 
 class SplitpyError(Exception):
@@ -37,10 +40,40 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f' (did you mean "{by_case[nearest[0]]}"?)' if nearest else ""
 
 
-def note(message: str) -> None:
-    """Tell the user something. Standard output carries data only."""
+def tell(message: str) -> None:
+    """One line for the user, even with --quiet. Standard output carries data only."""
     print(f"splitpy: {message.translate(_ESCAPES)}", file=sys.stderr, flush=True)
 
 
+def note(message: str) -> None:
+    if not _silences:
+        tell(message)
+
+
 def warn(message: str) -> None:
-    note(f"warning: {message}")
+    for warnings in _listeners:
+        warnings.append(message)
+    tell(f"warning: {message}")
+
+
+def is_quiet() -> bool:
+    return bool(_silences)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """No notes and no progress. Warnings and errors still show."""
+    _silences.append(None)
+    try:
+        yield
+    finally:
+        _silences.pop()
+
+
+@contextlib.contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    _listeners.append([])
+    try:
+        yield _listeners[-1]
+    finally:
+        _listeners.pop()

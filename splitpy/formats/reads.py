@@ -14,6 +14,7 @@ from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.intrinsics import copy_bytes
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
+from splitpy.core.progress import Progress
 from splitpy.formats.chunks import NO_QUALITIES, RECORD, Chunk, Chunks, Reads
 from splitpy.formats.fastq import parse_fastq
 from splitpy.formats.streams import InputStream, looks_like
@@ -30,11 +31,14 @@ def _parse(path: str, empty: Chunks, mates: int) -> Chunks:
         if start.startswith((b"BAM\1", b"CRAM", b"@HD\tVN:")):
             from splitpy.formats.bam_input import parse_alignments
 
-            yield from parse_alignments(stream, empty, mates)
+            chunks = parse_alignments(stream, empty, mates)
         elif not start or start.startswith((b"@", b">")):
-            yield from parse_fastq(stream, empty)
+            chunks = parse_fastq(stream, empty)
         else:
             raise DataError(f"{stream.name}: is not FASTQ: it looks like {looks_like(stream.head)}")
+        for chunk in chunks:
+            chunk.position = stream.position
+            yield chunk
 
 
 class _Input:
@@ -168,6 +172,10 @@ class ReadSource:
                     os.stat(path)
             except OSError as error:
                 raise file_error(path, error) from None
+        self._progress = Progress("reading", limit)
+        self._sizes = [sum(map(os.path.getsize, filter(os.path.isfile, run))) for run in self._runs]
+        self._all_bytes = sum(self._sizes) if all(map(os.path.isfile, paths)) else 0
+        self._bytes_before_run = 0
 
     def taker(self) -> Callable[[], Batch | None]:
         batch = Batch(self.files)
@@ -188,10 +196,13 @@ class ReadSource:
             while batch.size < self.batch_bytes and self.count < last:
                 count = take(batch, last - self.count)
                 if not count:
-                    self.close()
+                    self._end_run()
+                    self._bytes_before_run += self._sizes[self._run]
                     break
                 batch.count += count
                 self.count += count
+        taken = self._bytes_before_run + sum(source.chunk.position for source in self._inputs if source.chunk)
+        self._progress.advance(batch.count, taken / self._all_bytes if self._all_bytes else None)
         return True
 
     def _open_next_run(self) -> bool:
@@ -232,13 +243,15 @@ class ReadSource:
             taken += records
         return count
 
-    def close(self) -> None:
+    def _end_run(self) -> None:
         for source in self._inputs:
             source.close()
         self._inputs = []
 
     def __enter__(self) -> Self:
+        self._progress.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
+        self._end_run()
+        self._progress.__exit__()

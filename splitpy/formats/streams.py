@@ -104,6 +104,7 @@ class InputStream:
         path = os.fspath(path)
         self.name = "standard input" if path == STANDARD_STREAM else path
         self.compression = ""
+        self._file: Any = None
         self._closing = contextlib.ExitStack()
         try:
             with self._naming_errors():
@@ -116,7 +117,8 @@ class InputStream:
 
     def _open(self, path: str) -> Any:
         if path != STANDARD_STREAM:
-            return self._closing.enter_context(open(path, "rb", buffering=0))
+            self._file = self._closing.enter_context(open(path, "rb", buffering=0))
+            return self._file
         with contextlib.suppress(OSError, ValueError):
             widen_pipe(sys.stdin.fileno())
         # Unbuffered, because a thread that waits in a buffered read holds a lock that exit needs.
@@ -165,6 +167,11 @@ class InputStream:
     def head(self) -> bytes:
         """The first bytes, about 4 kB. Valid until the first read."""
         return self._stream.head
+
+    @property
+    def position(self) -> int:
+        """How many bytes of the file have been taken, before inflating. 0 in a pipe."""
+        return self._file.tell() if self._file and self._file.seekable() else 0
 
     def readinto(self, buffer: Any) -> int:
         """Fill a buffer of bytes. Fewer than its length means that the stream has ended."""
