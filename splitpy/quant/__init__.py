@@ -1,0 +1,1 @@
+"""From counts of equivalence classes to abundances of transcripts and genes."""
