@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from splitpy.cli import bus_count
 from splitpy.cli.refusals import refuse
 from splitpy.cli.sizes import parse_size
 from splitpy.core.errors import UsageError
@@ -88,26 +89,7 @@ def correct(
         bus_correct.correct(output=destination, onlist=onlist, exact=nocorrect, **options)
 
 
-@command.command()
-@click.option("-o", "--output", required=True, metavar="PREFIX", help="The start of each output's name.")
-@click.option("-g", "--genemap", required=True, metavar="FILE", help="Transcripts and their genes (t2g.txt).")
-@click.option("-e", "--ecmap", required=True, metavar="FILE", help="Equivalence classes (matrix.ec).")
-@click.option("-t", "--txnames", required=True, metavar="FILE", help="Target names (transcripts.txt).")
-@click.option("--genecounts", is_flag=True, help="Make a column for each gene, not for each class.")
-@click.option("--umi-gene", is_flag=True, help="A UMI with reads of different genes is several molecules.")
-@click.option("--cm", "multiplicities", is_flag=True, help="Count reads, not UMIs.")
-@click.option("-m", "--multimapping", is_flag=True, help="Keep the molecules that fit several genes.")
-@click.option("-s", "--split", metavar="FILE", help="Count these targets (the nascent ones) apart.")
-@refuse("--em", advice="--multimapping shares such molecules evenly")
-@refuse("--hist")
-@refuse("--rawcounts", advice="--cm counts reads")
-@refuse("-d", "--downsample")
-@_bus_files
-def count(**options: Any) -> None:
-    """Count the molecules of each barcode in a sorted file."""
-    from splitpy.workflows import bus_count
-
-    bus_count.count(**options)
+command.add_command(bus_count.command)
 
 
 @command.command()
