@@ -17,7 +17,15 @@ from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES
 from splitpy.formats.text import decode, read_line_blocks
 
-SHIPPED = {f"10xv{version}": f"10x_version{version}_whitelist.txt.gz" for version in (1, 2, 3, 4)}
+SHIPPED = {
+    **{f"10xv{version}": f"10x_version{version}_whitelist.txt.gz" for version in (1, 2, 3, 4)},
+    "10xv3_ultima": "10x_version3_whitelist.txt.gz",
+    "10xfb": "10x_fb_whitelist.txt.gz",  # feature barcoding: line by line the partners of version 3's
+    "bdwta": "BDWTA_whitelist.txt.gz",
+    "indropsv3": "indrops_version3_whitelist.txt.gz",
+    "split-seq": "splitseq_version2_whitelist.txt.gz",
+    "visium": "visium_whitelist.txt.gz",
+}
 _BARCODE = re.compile("[ACGTacgt]+")
 _DELIMITER = re.compile("[\t,;]")
 _WORD = re.compile("[^\\s,;\"'\ufeff\u200b]+")

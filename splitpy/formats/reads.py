@@ -105,6 +105,7 @@ class Batch:
         self.count = 0
         self.first = 0  # the number of the first read, counted from 0 across all runs
         self.run = 0
+        self.share: float | None = None  # of the input that has been read by now, roughly; None in a pipe
         self._records = Buffer(RECORD)
 
     @property
@@ -202,7 +203,8 @@ class ReadSource:
                 batch.count += count
                 self.count += count
         taken = self._bytes_before_run + sum(source.chunk.position for source in self._inputs if source.chunk)
-        self._progress.advance(batch.count, taken / self._all_bytes if self._all_bytes else None)
+        batch.share = taken / self._all_bytes if self._all_bytes else None
+        self._progress.advance(batch.count, batch.share)
         return True
 
     def _open_next_run(self) -> bool:

@@ -1,6 +1,6 @@
 """Batches of reads to BUS records: the steps in order, and what the workers share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,10 +40,8 @@ def _commonest(counts: Array) -> int:
 class Mapping:
     """One job. Workers change it only in turn, so nothing in it depends on how many there are."""
 
-    def __init__(
-        self, index: Index, layout: Layout, options: MapOptions, emit: Callable[[Array], object]
-    ) -> None:
-        self.layout, self.options, self.emit = layout, options, emit
+    def __init__(self, index: Index, layout: Layout, options: MapOptions) -> None:
+        self.layout, self.options = layout, options
         self.kmers = kmers_of(index)
         self.colours = Colours(index["colours"], index.summary.targets)
         self.cuts = compile_layout(layout)
@@ -130,8 +128,8 @@ class Mapper:
             )
         return Pending(self._items.array, starts[: waiting + 1], slots[:waiting])
 
-    def __call__(self, reads: Reads, run: int, turn: Turn) -> None:
-        """Map a batch from a run of files. It takes the turns "classes" and "records"."""
+    def __call__(self, reads: Reads, run: int, turn: Turn) -> Array:
+        """The records of a batch, until the next call. It takes the turns "classes" and "outcomes"."""
         mapping, count = self._mapping, len(reads.records)
         records, fates = self._records.shaped(count), self._fates.shaped(count)
         spans, lengths = self._spans.shaped(count, len(mapping.layout.cdna)), np.zeros_like(mapping.lengths)
@@ -144,10 +142,10 @@ class Mapper:
             first_number = mapping.next_numbers(run, count)
         counts = np.zeros_like(mapping.counts)
         unique = settle(numbers, pending.slots, self._cache, fates, records, first_number, counts)
-        with turn("records"):
+        with turn("outcomes"):
             mapping.counts += counts
             mapping.lengths += lengths
             mapping.unique += unique
             if mapping.layout.paired:
                 mapping.add_fragments(run, fates)
-            mapping.emit(records[: counts[MAPPED]])
+        return records[: counts[MAPPED]]
