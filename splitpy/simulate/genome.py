@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ Exons = tuple[tuple[int, int], ...]
 
 GENIC_BASES_PER_CHROMOSOME = 32_000_000
 PARALOG_SHARE = 0.12
+PARALOG_DIVERGENCE = 0.005, 0.06
 OVERLAP_SHARE = 0.03
 _SHORTEST_INTRON = 60
 _SHORTEST_LAST_EXON = 320
@@ -31,21 +32,22 @@ class Gene:
     biotype: str
     isoforms: tuple[Exons, ...]  # the first has every exon and spans the gene
     copy_of: Gene | None = None
+    prefix: str = ""  # of every name, where genomes are mixed
 
     @property
     def id(self) -> str:
-        return f"SIMG{self.number:07}"
+        return f"{self.prefix}SIMG{self.number:07}"
 
     @property
     def name(self) -> str:
-        return f"Gene{self.number}"
+        return f"{self.prefix}Gene{self.number}"
 
     @property
     def length(self) -> int:
         return self.isoforms[0][-1][1]
 
     def transcript_id(self, isoform: int) -> str:
-        return f"SIMT{self.number:07}{isoform + 1}"
+        return f"{self.prefix}SIMT{self.number:07}{isoform + 1}"
 
     def transcript_name(self, isoform: int) -> str:
         return f"{self.name}-20{isoform + 1}"
@@ -73,25 +75,46 @@ def splice(nascent: Bases, exons: Exons) -> Bases:
     return np.concatenate([nascent[start:stop] for start, stop in exons])
 
 
-def chromosomes(*, seed: int, genes: int, gene_length: int, repeat_density: float) -> Iterator[Chromosome]:
-    """`genes` genes of about `gene_length` bases on average, introns included."""
+def chromosomes(
+    *,
+    seed: int,
+    genes: int,
+    gene_length: int,
+    repeat_density: float,
+    paralog_divergence: tuple[float, float] = PARALOG_DIVERGENCE,
+    species: Sequence[str] = (),
+) -> Iterator[Chromosome]:
+    """For each species, `genes` genes of about `gene_length` bases on average, introns included."""
+    for number, prefix in enumerate([f"{name}_" for name in species] or [""]):
+        rng = np.random.default_rng([seed, 0, number] if number else [seed, 0])
+        yield from _genome(rng, prefix, genes, gene_length, repeat_density, paralog_divergence)
+
+
+def _genome(
+    rng: np.random.Generator,
+    prefix: str,
+    genes: int,
+    gene_length: int,
+    repeat_density: float,
+    divergence: tuple[float, float],
+) -> Iterator[Chromosome]:
     count = min(genes, max(2, math.ceil(genes * gene_length / GENIC_BASES_PER_CHROMOSOME)))
-    family_rng, *rngs = np.random.default_rng([seed, 0]).spawn(count + 1)
+    family_rng, *rngs = rng.spawn(count + 1)
     families = repeats.families(family_rng)
     for i, rng in enumerate(rngs):
         numbers = range(1 + genes * i // count, 1 + genes * (i + 1) // count)
-        placed = _place_genes(rng, numbers, gene_length)
+        placed = _place_genes(rng, numbers, gene_length, prefix)
         bases = random_bases(rng, max(gene.start + gene.length for gene in placed) + 1000)
         for family in families:
             repeats.scatter(rng, bases, family, repeat_density)
         bases[:_TELOMERE] = ord("N")
-        chromosome = Chromosome(f"chr{i + 1}", bases, placed)
+        chromosome = Chromosome(f"{prefix}chr{i + 1}", bases, placed)
         for gene in placed:
-            _write_gene(rng, chromosome, gene)
+            _write_gene(rng, chromosome, gene, divergence)
         yield chromosome
 
 
-def _place_genes(rng: np.random.Generator, numbers: range, gene_length: int) -> list[Gene]:
+def _place_genes(rng: np.random.Generator, numbers: range, gene_length: int, prefix: str) -> list[Gene]:
     sizes = rng.lognormal(0, 0.8, len(numbers))
     sizes *= gene_length / sizes.mean()
     genes: list[Gene] = []
@@ -104,7 +127,7 @@ def _place_genes(rng: np.random.Generator, numbers: range, gene_length: int) -> 
         original = genes[rng.integers(len(genes))] if genes and rng.random() < PARALOG_SHARE else None
         isoforms = original.isoforms if original else _isoforms(rng, int(size))
         biotype = "protein_coding" if rng.random() < 0.8 else "lncRNA"
-        genes.append(Gene(number, start, strand, biotype, isoforms, original))
+        genes.append(Gene(number, start, strand, biotype, isoforms, original, prefix))
         end = start + genes[-1].length
     return genes
 
@@ -130,11 +153,13 @@ def _isoforms(rng: np.random.Generator, size: int) -> tuple[Exons, ...]:
     return tuple(dict.fromkeys(isoforms))
 
 
-def _write_gene(rng: np.random.Generator, chromosome: Chromosome, gene: Gene) -> None:
+def _write_gene(
+    rng: np.random.Generator, chromosome: Chromosome, gene: Gene, divergence: tuple[float, float]
+) -> None:
     """Make the gene a diverged copy of its original, or clear repeats from all but its last exon."""
     if gene.copy_of:
         nascent = chromosome.nascent(gene.copy_of).copy()
-        mutate(rng, nascent, rng.uniform(0.005, 0.06))
+        mutate(rng, nascent, rng.uniform(*divergence))
         forward = nascent if gene.strand == "+" else reverse_complement(nascent)
         chromosome.bases[gene.start : gene.start + gene.length] = forward
         return

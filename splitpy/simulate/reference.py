@@ -11,10 +11,12 @@ import numpy as np
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs
 from splitpy.simulate.genome import Chromosome, Gene, splice
-from splitpy.simulate.sequences import Bases
+from splitpy.simulate.sequences import Bases, random_bases
 
 POLY_A_TAIL = 25  # as much of the tail as a read can reach
 _LINE_WIDTH = 60
+_RRNA_LENGTHS = {"18S": 1869, "28S": 5070}
+_SPARE_BASES = 1024  # so that a window of any fragment's width fits after every start
 SOURCE = np.dtype([("start", np.int64), ("length", np.int64)])
 
 
@@ -26,6 +28,8 @@ class Transcriptome(NamedTuple):
     nascent: Array  # SOURCE, by gene
     first_transcript: Array
     gene_ids: list[str]
+    species: Array  # by gene, counted from 0
+    rrna: Array  # SOURCE
 
 
 class TranscriptomeBuilder:
@@ -37,6 +41,9 @@ class TranscriptomeBuilder:
         self.nascent: list[tuple[int, int]] = []
         self.first_transcript = [0]
         self.gene_ids: list[str] = []
+        self.prefixes: dict[str, int] = {}
+        self.species: list[int] = []
+        self.rrna: list[tuple[int, int]] = []
 
     def _store(self, bases: Bases) -> tuple[int, int]:
         start = self.scratch.tell()
@@ -48,8 +55,17 @@ class TranscriptomeBuilder:
         self.mature += map(self._store, transcripts)
         self.first_transcript.append(len(self.mature))
         self.gene_ids.append(gene.id)
+        self.species.append(self.prefixes.setdefault(gene.prefix, len(self.prefixes)))
+
+    def add_rrna(self, rng: np.random.Generator, fasta: Output) -> None:
+        """Two RNAs that the genome lacks, as most assemblies lack the ribosomal repeat."""
+        for name, length in _RRNA_LENGTHS.items():
+            bases = random_bases(rng, length)
+            fasta.write(b">%b\n%b\n" % (name.encode(), bases.tobytes()))
+            self.rrna.append(self._store(bases))
 
     def finish(self) -> Transcriptome:
+        self.scratch.write(b"A" * _SPARE_BASES)
         self.scratch.flush()
         return Transcriptome(
             np.asarray(np.memmap(self.scratch, np.uint8, "r")),
@@ -57,6 +73,8 @@ class TranscriptomeBuilder:
             np.array(self.nascent, SOURCE),
             np.array(self.first_transcript),
             self.gene_ids,
+            np.array(self.species),
+            np.array(self.rrna, SOURCE),
         )
 
 

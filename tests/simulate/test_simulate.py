@@ -9,7 +9,7 @@ import pytest
 from splitpy.core.dna import reverse_complement
 from splitpy.formats.fasta import read_fasta
 from splitpy.formats.onlist import shipped_onlist
-from splitpy.simulate.assays import Round
+from splitpy.simulate.chemistry import Round
 from splitpy.simulate.genome import chromosomes
 from splitpy.simulate.truth import Truth
 from splitpy.workflows import simulate as workflow
