@@ -26,7 +26,7 @@ _SPACE, _NEWLINE = b" \n"
 
 
 @kernel
-def _spell_entries(entries: Array, first_row: int, text: Array) -> int:
+def spell_entries(entries: Array, first_row: int, text: Array) -> int:
     at = 0
     for entry in entries:
         at = write_integer(text, at, first_row + np.int64(entry.row) + 1)
@@ -55,7 +55,7 @@ class MatrixWriter:
         for start in range(0, len(entries), _ENTRIES_AT_ONCE):
             piece = entries[start : start + _ENTRIES_AT_ONCE]
             text = self._text.reserve(len(piece) * _LONGEST_LINE)
-            self._output.write(text[: _spell_entries(piece, first_row, text)])
+            self._output.write(text[: spell_entries(piece, first_row, text)])
         self.entries += len(entries)
 
     def finish(self, rows: int, columns: int) -> None:

@@ -1,7 +1,9 @@
 """Lists of target names, and tables from transcript to gene (t2g.txt)."""
 
 import csv
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from splitpy.formats.text import read_lines
 
 NO_GENE = -1
 _PADDING = " \t\xa0\ufeff\u200b"
+_VERSION = re.compile(r"\.\d+$")
+_EXAMPLES = 3
 
 
 class GeneMap(NamedTuple):
@@ -55,15 +59,42 @@ def _row(line: str, transcripts: dict[str, int]) -> list[str] | None:
     return next((cells for cells in _splittings(line) if cells and cells[0] in transcripts), None)
 
 
-def read_gene_map(path: StrPath, transcripts: dict[str, int]) -> GeneMap:
-    """Columns after the second are ignored, as are rows for other transcripts."""
+def _examples(names: Sequence[str]) -> str:
+    return ", ".join(f'"{name[:60]}"' for name in names[:_EXAMPLES])
+
+
+def _near_miss(missing: Sequence[str], unused_lines: Sequence[str]) -> str:
+    """Why the table's other rows miss these transcripts, where a common slip explains it."""
+    rows = [cells for line in unused_lines if (cells := re.findall(r'[^\s,;"\ufeff]+', line))]
+    for stem_of, cause in (
+        (lambda name: _VERSION.sub("", name), "their version suffixes"),
+        (lambda name: name.partition("|")[0], 'what follows a "|"'),
+    ):
+        theirs = {stem_of(cells[0]): cells[0] for cells in rows}
+        if name := next((name for name in missing if stem_of(name) in theirs), None):
+            return (
+                f'It has "{theirs[stem_of(name)]}" for "{name}": the names differ in {cause}. Use the table '
+                "that was made with the index"
+            )
+    later = {cell for cells in rows for cell in cells[1:]}
+    if name := next((name for name in missing if name in later), None):
+        return f'It has "{name}" in a later column: transcripts must come first, and genes second'
+    return ""
+
+
+def read_gene_map(path: StrPath, transcripts: dict[str, int], *, strict: bool = False) -> GeneMap:
+    """Columns after the second are ignored, as are rows for other transcripts.
+
+    Transcripts with no gene get a warning. They are an error if that is all of them or, with `strict`, if it
+    is most of them or the table has them under nearly the same name.
+    """
     genes: dict[str, int] = {}
     gene_of = [NO_GENE] * len(transcripts)
-    unknown = ""
+    unused: list[str] = []
     for number, line in read_lines(path):
         cells = _row(line, transcripts)
         if cells is None:
-            unknown = line
+            unused.append(line)
             continue
         if len(cells) < 2:
             raise DataError(f'{path}:{number}: the transcript "{cells[0]}" has no gene in the second column')
@@ -73,12 +104,49 @@ def read_gene_map(path: StrPath, transcripts: dict[str, int]) -> GeneMap:
             raise DataError(f'{path}:{number}: "{cells[0]}" is given the gene "{cells[1]}" after "{earlier}"')
         gene_of[transcript] = gene
 
-    if missing := gene_of.count(NO_GENE):
-        example = list(transcripts)[gene_of.index(NO_GENE)]
-        if not genes:
-            found = f'has names like "{unknown.split()[0][:60]}"' if unknown else "is empty"
-            raise DataError(
-                f'{path}: gives a gene to no transcript: it {found}, but they are like "{example}"'
-            )
-        warn(f'{path} gives no gene to {missing:,} of {len(transcripts):,} transcripts, such as "{example}"')
+    if missing := [name for name, gene in zip(transcripts, gene_of, strict=True) if gene == NO_GENE]:
+        problem = (
+            f"gives no gene to {len(missing):,} of {len(transcripts):,} transcripts, "
+            f"such as {_examples(missing)}"
+        )
+        if cause := _near_miss(missing, unused):
+            problem += f". {cause}"
+        elif unused:
+            problem += f". It has names like {_examples([line.split()[0] for line in unused[:_EXAMPLES]])}"
+        elif not genes:
+            problem += ". It is empty"
+        if not genes or (strict and (cause or 2 * len(missing) > len(transcripts))):
+            raise DataError(f"{path}: {problem}")
+        warn(f"{path} {problem}")
     return GeneMap(list(genes), np.array(gene_of, np.int32))
+
+
+def check_gene_map(path: StrPath, transcripts: Sequence[str]) -> GeneMap:
+    """The table for an index with these targets, before any work is spent on one that does not fit."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(transcripts))}
+    genes, gene_of = read_gene_map(path, numbers, strict=True)
+    return GeneMap(genes, gene_of[[numbers[name] for name in transcripts]])
+
+
+def _gene_and_name(line: str, genes: Collection[str]) -> list[str]:
+    """The second cell and any third, if the second is one of the genes. An empty cell keeps its place."""
+
+    def splittings() -> Iterator[list[str]]:
+        yield line.lstrip(_PADDING).split("\t", 3)
+        for delimiter in ",;":
+            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        yield line.split()
+
+    pairs = ([_unquoted(cell) for cell in cells[1:3]] for cells in splittings())
+    return next((pair for pair in pairs if pair and pair[0] in genes), [])
+
+
+def read_gene_names(path: StrPath, genes: Sequence[str], *, unique: bool = True) -> list[str]:
+    """Names from the third column. As in kb, the id stands in for a blank or, with `unique`, a shared one."""
+    name_of = {gene: gene for gene in genes}
+    for _, line in read_lines(path):
+        pair = _gene_and_name(line, name_of)
+        if len(pair) == 2 and pair[1]:
+            name_of[pair[0]] = pair[1]
+    uses = Counter([*name_of.values(), *(gene for gene, name in name_of.items() if name != gene)])
+    return [gene if unique and uses[name_of[gene]] > 1 else name_of[gene] for gene in genes]

@@ -235,7 +235,7 @@ def test_the_mark_of_the_d_list_is_a_target_of_no_gene(splitpy, folder):
 @pytest.mark.parametrize(
     ("name", "text", "flags", "code", "message"),
     [
-        ("t2g.txt", "t0.1\tg0\n", "", 1, 'it has names like "t0.1", but they are like "t0"'),
+        ("t2g.txt", "t0.1\tg0\n", "", 1, '"t0.1" for "t0": the names differ in their version suffixes'),
         ("t2g.txt", "t0\tg0\nt1\n", "", 1, 't2g.txt:2: the transcript "t1" has no gene'),
         ("t2g.txt", "t0\tg0\nt0\tg1\n", "", 1, 't2g.txt:2: "t0" is given the gene "g1" after "g0"'),
         ("transcripts.txt", "t0\nt1\nt0\n", "", 1, 'transcripts.txt:3: "t0" is listed twice'),

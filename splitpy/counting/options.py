@@ -1,0 +1,57 @@
+"""Which ways of counting go together, and the matrices that they write. Nothing heavy is imported."""
+
+from splitpy.core.errors import UsageError, suggestion
+
+RESOLUTIONS = ("gene", "directional", "gene-em", "parsimony", "parsimony-em")
+DEFAULT_SEED = 42
+_LAYERS = ("", ".2", ".ambiguous")
+
+
+def check_options(
+    *,
+    resolution: str = "gene",
+    tiers: bool = False,
+    bootstraps: int = 0,
+    genecounts: bool = True,
+    multiplicities: bool = False,
+    multimapping: bool = False,
+) -> None:
+    """Refuse a combination that makes no sense."""
+    if resolution not in RESOLUTIONS:
+        raise UsageError(
+            f'--resolution "{resolution}" is none of {", ".join(RESOLUTIONS)}'
+            + suggestion(str(resolution), RESOLUTIONS)
+        )
+    if bootstraps < 0 or bootstraps == 1:
+        raise UsageError(f"--bootstraps is {bootstraps}, but a variance needs at least 2")
+    chosen = f"--resolution {resolution}"
+    for flag, is_given in ((chosen, resolution != "gene"), ("--tiers", tiers), ("--bootstraps", bootstraps)):
+        if is_given and not genecounts:
+            raise UsageError(
+                f"{flag} is for a matrix of genes, not of classes: give `bus count` --genecounts, "
+                "or run `count` without --tcc"
+            )
+    if multiplicities and resolution not in ("gene", "gene-em"):
+        raise UsageError(f"{chosen} compares UMIs, so it cannot go with counting reads (--cm, or no UMIs)")
+    if multiplicities and bootstraps:
+        raise UsageError(
+            "--bootstraps resamples molecules, so it cannot go with counting reads (--cm, or no UMIs): "
+            "`splitpy quant` resamples reads"
+        )
+    if multimapping and resolution.endswith("-em"):
+        raise UsageError(
+            f"{chosen} shares a molecule of several genes by abundance, and multimapping shares it evenly: "
+            "choose one"
+        )
+    if multimapping and resolution == "directional":
+        raise UsageError(
+            f"{chosen} compares the UMIs of one gene, so it cannot go with multimapping: parsimony can"
+        )
+
+
+def matrix_suffixes(*, split: bool = False, tiers: bool = False, bootstraps: int = 0) -> list[str]:
+    """What follows the stem in the name of each matrix: the counts, their bootstraps, then the tiers."""
+    layers = list(_LAYERS if split else _LAYERS[:1])
+    resampled = [*layers, *([".total"] if split else [])] if bootstraps else []
+    statistics = [f"{layer}.{statistic}" for layer in resampled for statistic in ("mean", "variance")]
+    return [f"{name}.mtx" for name in (*layers, *statistics, *([".tiers"] if tiers else []))]
