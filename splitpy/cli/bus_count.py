@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from splitpy.cli.refusals import refuse
+from splitpy.cli.resolution_flags import resolution_options
 
 
 @click.command("count")
@@ -17,7 +18,9 @@ from splitpy.cli.refusals import refuse
 @click.option("--cm", "multiplicities", is_flag=True, help="Count reads, not UMIs.")
 @click.option("-m", "--multimapping", is_flag=True, help="Keep the molecules that fit several genes.")
 @click.option("-s", "--split", metavar="FILE", help="Count these targets (the nascent ones) apart.")
-@refuse("--em", advice="--multimapping shares such molecules evenly")
+@resolution_options
+@click.option("--threads", type=click.IntRange(1), default=1, metavar="N", help="Threads [1].")
+@refuse("--em", advice="--resolution gene-em shares the molecules of several genes by EM")
 @refuse("--hist")
 @refuse("--rawcounts", advice="--cm counts reads")
 @refuse("-d", "--downsample")

@@ -24,7 +24,7 @@ _OPTIONS = (
         help="Write means and variances over N resamplings of each barcode's molecules.",
     ),
     click.option(
-        "--seed", type=click.IntRange(0, 2**64 - 1), metavar="N", help=f"For random draws [{DEFAULT_SEED}]."
+        "--seed", type=click.IntRange(0, 2**64 - 1), metavar="N", help=f"For --bootstraps [{DEFAULT_SEED}]."
     ),
 )
 

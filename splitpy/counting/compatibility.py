@@ -74,14 +74,12 @@ def _count_genes(gene_of: Array, targets: Array, size: int) -> int:
 
 
 @kernel(inline=True)
-def _has_room(known: Lists, work: Workspace, size: int) -> bool:
+def _has_room(known: Lists, work: Workspace) -> bool:
     """For the worst UMI: its molecules have no gene in common, so they add each gene's targets once."""
     molecules, lists = len(work.genes) + 1, known.size[0]
-    return (
-        size + molecules <= len(work.shares)
-        and lists + molecules < min(len(known.starts), len(known.slots) // 2)
-        and known.starts[lists] + len(work.targets) <= len(known.items)
-    )
+    return lists + molecules < min(len(known.starts), len(known.slots) // 2) and known.starts[lists] + len(
+        work.targets
+    ) <= len(known.items)
 
 
 @kernel
@@ -91,11 +89,11 @@ def share_among_classes(
     """Resolve UMIs while there is room. Returns the hits and the shares done. New classes join `known`."""
     prefer = classes.is_split and not rules.multimapping
     start = size = 0
-    while start < len(hits) and _has_room(known, work, size):
+    while start < len(hits) and _has_room(known, work):
         stop, first = end_of_umi(hits, start), classes.summary[hits[start].ec]
         if stop == start + 1 and (first.gene != NO_GENE or rules.multimapping):  # the commonest case
             worth = settle(work.fates, rules, hits, start, stop, 1)
-            set_share(work.shares[size], hits[start].row, hits[start].ec, first.layer, worth)
+            set_share(work.shares[size], hits[start], hits[start].ec, first.layer, worth, 1)
             start, size = stop, size + 1
             continue
         common = 1
@@ -116,7 +114,7 @@ def share_among_classes(
             worth = settle(work.fates, rules, hits, start, end, genes)
             if worth:
                 layer = layer_of(classes.listed, work.targets, 0, targets)
-                set_share(work.shares[size], hits[start].row, ec, layer, worth)
+                set_share(work.shares[size], hits[start], ec, layer, worth, 1)
                 size += 1
             start = end
     return start, size

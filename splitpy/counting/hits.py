@@ -11,17 +11,20 @@ from splitpy.core.kernel import Array, kernel
 from splitpy.formats.bus import BusReader, Records
 
 # `opens`: this is the first hit of its UMI.
-HIT = np.dtype([("reads", np.int64), ("row", np.uint32), ("ec", np.int32), ("opens", np.bool_)], align=True)
+HIT = np.dtype(
+    [("reads", np.int64), ("umi", np.uint64), ("row", np.uint32), ("ec", np.int32), ("opens", np.bool_)],
+    align=True,
+)
 _STATE = np.dtype(
     [(name, np.uint64) for name in ("barcode", "umi")]
-    + [(name, np.int64) for name in ("rows", "hits", "last_opened")]
+    + [(name, np.int64) for name in ("rows", "hits", "row_start", "umi_start")]
 )
 _BATCH_RECORDS = 1 << 15
 
 
 class HitBatch(NamedTuple):
     hits: Array  # HIT: whole UMIs only
-    new_barcodes: Array  # those of the next rows
+    new_barcodes: Array  # those of the rows that begin in this batch
 
 
 @kernel
@@ -36,25 +39,27 @@ def _gather(records: Records, classes: int, by_umi: bool, states: Array, hits: A
             return which
         if not same_row:
             barcodes[state.rows - rows_before] = state.barcode = record.barcode
-            state.rows += 1
+            state.rows, state.row_start = state.rows + 1, state.hits
         opens = not (same_row and by_umi and record.umi == state.umi)
         if opens:
-            state.umi, state.last_opened = record.umi, state.hits
+            state.umi, state.umi_start = record.umi, state.hits
         if opens or hits[state.hits - 1].ec != record.ec:
             hit = hits[state.hits]
             hit.reads, hit.row, hit.ec, hit.opens = 0, state.rows - 1, record.ec, opens
+            hit.umi = record.umi
             state.hits += 1
         hits[state.hits - 1].reads += record.count
     return len(records)
 
 
-def read_hits(reader: BusReader, classes: int, *, by_umi: bool) -> Iterator[HitBatch]:
-    """Without `by_umi`, each record stands alone. A batch is overwritten by the next."""
+def read_hits(reader: BusReader, classes: int, *, by_umi: bool, whole_cells: bool) -> Iterator[HitBatch]:
+    """Batches that end between UMIs, or between cells. Without `by_umi`, each record stands alone."""
     states, buffer = np.zeros(1, _STATE), Buffer(HIT)
-    state, barcodes = states[0], np.empty(_BATCH_RECORDS, np.uint64)
+    state, barcodes = states[0], np.empty(_BATCH_RECORDS + 1, np.uint64)
+    rows_given = 0
     for records in reader.batches(_BATCH_RECORDS):
-        hits, rows_before = buffer.reserve(state["hits"] + len(records), keep=state["hits"]), state["rows"]
-        taken = _gather(records, classes, by_umi, states, hits, barcodes)
+        hits = buffer.reserve(state["hits"] + len(records), keep=state["hits"])
+        taken = _gather(records, classes, by_umi, states, hits, barcodes[state["rows"] - rows_given :])
         if taken < len(records):
             place, ec = reader.place(reader.records - len(records) + taken), records[taken]["ec"]
             if 0 <= ec < classes:
@@ -63,8 +68,18 @@ def read_hits(reader: BusReader, classes: int, *, by_umi: bool) -> Iterator[HitB
                 f"{place} has class {ec}, but the list of classes has only {classes:,}: "
                 "both files must come from one run"
             )
-        whole, unfinished = state["last_opened"], state["hits"] - state["last_opened"]
-        yield HitBatch(hits[:whole], barcodes[: state["rows"] - rows_before])
-        hits[:unfinished] = hits[whole : whole + unfinished]
-        state["hits"], state["last_opened"] = unfinished, 0
-    yield HitBatch(buffer.array[: state["hits"]], barcodes[:0])
+        if whole := state["row_start" if whole_cells else "umi_start"]:
+            rows = int(hits[whole - 1]["row"]) + 1 - rows_given
+            yield HitBatch(_copy(hits[:whole]), barcodes[:rows].copy())
+            rows_given += rows
+            barcodes[0] = state["barcode"]
+            hits[: state["hits"] - whole] = hits[whole : state["hits"]]
+            for field in ("hits", "row_start", "umi_start"):
+                state[field] -= whole
+    if state["hits"]:
+        yield HitBatch(buffer.array[: state["hits"]], barcodes[: state["rows"] - rows_given])
+
+
+def _copy(hits: Array) -> Array:
+    """numpy copies a structured array a field at a time, which takes several times as long."""
+    return hits.view(np.uint8).copy().view(HIT)

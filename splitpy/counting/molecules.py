@@ -7,12 +7,15 @@ import numpy as np
 from splitpy.core.intrinsics import prefetch
 from splitpy.core.kernel import Array, Row, kernel
 from splitpy.counting.classes import UNLISTED, Classes, layer_of
-from splitpy.counting.sets import load, narrow
+from splitpy.counting.sets import load, narrow, total_size
 from splitpy.formats.ec import Sets
 from splitpy.formats.t2g import NO_GENE
 
-# What a molecule adds to one entry of one matrix.
-SHARE = np.dtype([("amount", np.float64), ("row", np.uint32), ("column", np.int32), ("layer", np.int64)])
+# What a molecule adds to one entry of one matrix. One that is shared `ways` ways has that many in a row.
+SHARE = np.dtype(
+    [("amount", np.float64), ("umi", np.uint64), ("row", np.uint32)]
+    + [(name, np.int32) for name in ("column", "layer", "ways")]
+)
 COUNTED, SEVERAL_GENES, NO_COMMON_GENE = range(3)
 _AHEAD = 12
 
@@ -28,6 +31,21 @@ class Workspace(NamedTuple):
     targets: Array  # int32, one for each target
     fates: Array  # int64[3, 2]: the molecules and the reads of each fate so far
     shares: Array  # SHARE
+
+    @classmethod
+    def empty(cls, classes: Classes, genes: int, shares: int) -> "Workspace":
+        lists = np.empty(genes, np.int32), np.empty(len(classes.gene_of), np.int32)
+        return cls(*lists, np.zeros((3, 2), np.int64), np.empty(shares, SHARE))
+
+
+class Resolved(NamedTuple):
+    shares: Array  # SHARE, in the order of their rows
+    fates: Array  # as in Workspace
+
+
+def room_for_shares(classes: Classes, rules: Rules, hits: Array) -> int:
+    """A molecule has a hit, and no gene that this hit lacks."""
+    return total_size(classes.genes, hits["ec"]) if rules.multimapping else len(hits)
 
 
 @kernel(inline=True)
@@ -87,8 +105,9 @@ def settle(fates: Array, rules: Rules, hits: Array, start: int, stop: int, genes
 
 
 @kernel(inline=True)
-def set_share(share: Row, row: int, column: int, layer: int, amount: float) -> None:
-    share.row, share.column, share.layer, share.amount = row, column, layer, amount
+def set_share(share: Row, hit: Row, column: int, layer: int, worth: int, ways: int) -> None:
+    share.row, share.umi, share.column, share.layer = hit.row, hit.umi, column, layer
+    share.amount, share.ways = worth / ways, ways
 
 
 @kernel(inline=True)
@@ -111,17 +130,16 @@ def _share_umi(
                 targets = intersect(classes.targets, hits, start, end, work.targets)
                 layer = layer_of(classes.listed, work.targets, 0, targets)
             for which in range(genes):
-                set_share(work.shares[size + which], hits[start].row, work.genes[which], layer, worth / genes)
+                set_share(work.shares[size + which], hits[start], work.genes[which], layer, worth, genes)
             size += genes
         start = end
     return size
 
 
 @kernel
-def share_among_genes(classes: Classes, rules: Rules, work: Workspace, hits: Array) -> tuple[int, int]:
-    """Resolve UMIs while the shares have room for one of every gene. Returns the hits and shares done."""
+def _share_among_genes(classes: Classes, rules: Rules, work: Workspace, hits: Array) -> int:
     start = size = 0
-    while start < len(hits) and size + len(work.genes) <= len(work.shares):
+    while start < len(hits):
         prefetch(classes.summary, hits[min(start + _AHEAD, len(hits) - 1)].ec)
         stop, first = end_of_umi(hits, start), classes.summary[hits[start].ec]
         plain = first.gene != NO_GENE and (stop == start + 1 or not classes.is_split)
@@ -129,9 +147,14 @@ def share_among_genes(classes: Classes, rules: Rules, work: Workspace, hits: Arr
             plain &= classes.summary[hits[at].ec].gene == first.gene
         if plain:
             worth = settle(work.fates, rules, hits, start, stop, 1)
-            set_share(work.shares[size], hits[start].row, first.gene, first.layer, worth)
+            set_share(work.shares[size], hits[start], first.gene, first.layer, worth, 1)
             size += 1
         else:
             size = _share_umi(classes, rules, work, hits, start, stop, size)
         start = stop
-    return start, size
+    return size
+
+
+def resolve_genes(classes: Classes, genes: int, rules: Rules, hits: Array) -> Resolved:
+    work = Workspace.empty(classes, genes, room_for_shares(classes, rules, hits))
+    return Resolved(work.shares[: _share_among_genes(classes, rules, work, hits)], work.fates)

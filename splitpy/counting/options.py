@@ -12,6 +12,7 @@ def check_options(
     resolution: str = "gene",
     tiers: bool = False,
     bootstraps: int = 0,
+    seed: int | None = None,
     genecounts: bool = True,
     multiplicities: bool = False,
     multimapping: bool = False,
@@ -24,6 +25,10 @@ def check_options(
         )
     if bootstraps < 0 or bootstraps == 1:
         raise UsageError(f"--bootstraps is {bootstraps}, but a variance needs at least 2")
+    if seed is not None and not bootstraps:
+        raise UsageError("--seed is for the draws of --bootstraps, which is not given")
+    if seed is not None and not 0 <= seed < 2**64:
+        raise UsageError(f"--seed is {seed}, but it must lie between 0 and 2^64 - 1")
     chosen = f"--resolution {resolution}"
     for flag, is_given in ((chosen, resolution != "gene"), ("--tiers", tiers), ("--bootstraps", bootstraps)):
         if is_given and not genecounts:

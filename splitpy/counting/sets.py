@@ -1,11 +1,11 @@
-"""Sets of integers inside kernels: sorted lists to intersect, and a bitmap that sorts as it collects."""
+"""Sets of integers inside kernels: sorted lists, a bitmap that sorts as it collects, and disjoint sets."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from splitpy.core.intrinsics import trailing_zeros
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import Array, kernel, widen
 from splitpy.formats.ec import Sets
 
 _ONE = np.uint64(1)
@@ -66,3 +66,35 @@ def narrow(sets: Sets, which: int, values: Array, size: int) -> int:
         own += value <= item
         other += item <= value
     return kept
+
+
+@kernel(inline=True)
+def overlap(sets: Sets, one: int, other: int) -> bool:
+    own, theirs = sets.starts[one], sets.starts[other]
+    while own < sets.starts[one + 1] and theirs < sets.starts[other + 1]:
+        value, item = sets.items[own], sets.items[theirs]
+        if value == item:
+            return True
+        own += value < item
+        theirs += item < value
+    return False
+
+
+def total_size(sets: Sets, which: Array) -> int:
+    return int((sets.starts[which + 1] - sets.starts[which]).sum())
+
+
+@kernel(inline=True)
+def find_root(leaders: Array, item: int) -> int:
+    """The least item of its disjoint set. At first, each item is its own leader."""
+    root = widen(item)
+    while leaders[root] != root:
+        leaders[root] = leaders[leaders[root]]
+        root = leaders[root]
+    return root
+
+
+@kernel(inline=True)
+def join(leaders: Array, one: int, other: int) -> None:
+    first, second = find_root(leaders, one), find_root(leaders, other)
+    leaders[max(first, second)] = min(first, second)

@@ -70,9 +70,7 @@ class Tally:
             for writer, entries, size in zip(self._writers, self._entries, sizes, strict=True):
                 writer.write(entries[:size])
 
-    def finish(self, rows: int, columns: int) -> None:
+    def end_last_row(self) -> None:
         closing = np.zeros(1, SHARE)
         closing["row"] = _PAST_THE_LAST_ROW
-        self.add(closing, columns)
-        for writer in self._writers:
-            writer.finish(rows, columns)
+        self.add(closing, 1)
