@@ -12,3 +12,9 @@ reads:
     - {skip: 0-3}
     - {barcode: rt, tags: swift-seq/rt.tsv, mismatches: 1}
     - {cdna: reverse, max: 65}
+trim:
+  adapters: {R1: AGATCGGAAGAGCACACGTCTGAACTCCAGTCA, R2: AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGT}
+  poly-g: 20
+  min-length: 31
+pseudobarcode: 20
+sample: rt

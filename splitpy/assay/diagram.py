@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from splitpy.assay.layout import Layout
 from splitpy.assay.lint import share_a_file
 from splitpy.assay.model import END_OF_READ, Content, Extraction, Neighbour, Position, Reference, Stage, Tag
 
@@ -119,3 +120,19 @@ def draw_stage(stage: Stage) -> Iterator[str]:
         )
         bars = [*dict.fromkeys(tags.values()), *filter(None, extracted)]
         yield from _draw(bars, f"file {file}") if bars else [f"file {file}: no tags, nothing extracted"]
+
+
+def draw_layout(layout: Layout, files: int) -> Iterator[str]:
+    """The parts of reads that are mapped as they are."""
+    kinds = (("barcode", layout.barcode), ("umi", layout.umi), ("cdna", layout.cdna))
+    for file in range(files):
+        bars = [
+            Bar(kind, part.start, end - part.start, end, f"{part.start}-{part.stop or 'end'}")
+            for kind, parts in kinds
+            for part in parts
+            if part.file == file and (end := part.stop or math.inf)
+        ]
+        if layout.tag and layout.umi[0].file == file:
+            at = next(at for at, bar in enumerate(bars) if bar.label == "umi")
+            bars[at] = bars[at]._replace(notes=f"{bars[at].notes}, in the reads where it starts {layout.tag}")
+        yield from _draw(bars, f"file {file}") if bars else [f"file {file}: not used"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from splitpy.assay.layout import Layout
-from splitpy.assay.model import Assay, Place
+from splitpy.assay.model import Assay, Place, Template
 from splitpy.core.errors import suggestion
 from splitpy.formats.text import read_lines
 
@@ -110,6 +110,10 @@ class Config:
     name: str = ""
     files: int | None = None
     layout: Callable[[Assay], Layout | None] | None = None
+    description: str = ""
+    template: Template | None = None
+    assay_keys: tuple[str, ...] = ()  # those that it has, of the keys that only --assay acts on
+    complete: Callable[[Assay], Assay] | None = None  # acts on them
 
 
 def column_named(word: Word) -> str:

@@ -52,7 +52,16 @@ def assay_of(config: Config, files: int | None, flags: Mapping[str, FlagValue], 
     add_flags(config.drafts, flags)
     assay = build_assay(config.drafts, files or config.files or 1, reader)
     layout = config.layout(assay) if config.layout else None
-    return dataclasses.replace(assay, name=config.name, layout=layout, sources=(config.path, *reader.lists))
+    if config.template and assay.files > 1:
+        raise UsageError(f"{config.path} aligns single long reads, so a run cannot have {assay.files} files")
+    return dataclasses.replace(
+        assay,
+        layout=layout,
+        template=config.template,
+        name=config.name,
+        description=config.description,
+        sources=(config.path, *reader.lists),
+    )
 
 
 def load_assay(
@@ -61,12 +70,13 @@ def load_assay(
     if path is not None and flags and flags.get("tags"):
         raise UsageError("--tags cannot be used with --config")
     reader = TagReader()
-    return assay_of(
-        Config([Draft()]) if path is None else read_config(path, reader), files, flags or {}, reader
-    )
+    config = Config([Draft()]) if path is None else read_config(path, reader)
+    if config.assay_keys:
+        note(f"--config runs the search for tags alone: use --assay for {', '.join(config.assay_keys)} too")
+    return assay_of(config, files, flags or {}, reader)
 
 
-def _files_named(draft: Draft) -> int:
+def files_named(draft: Draft) -> int:
     """The fewest files that the first level's words allow."""
     locations = " ".join(row["locations"].text for row in draft.rows if "locations" in row)
     patterns = " ".join(re.sub(r"\{.*?\}", "", word.text) for word in draft.directives.get("extract", ()))
@@ -84,4 +94,4 @@ def load_for_inspection(
     flags = {
         name: value for name, value in (flags or {}).items() if name != "assign" or config.drafts[-1].rows
     }
-    return config, assay_of(config, files or config.files or _files_named(config.drafts[0]), flags, reader)
+    return config, assay_of(config, files or config.files or files_named(config.drafts[0]), flags, reader)

@@ -212,6 +212,49 @@ class Stage:
         return self.assign + len(self.outputs) + (0 if self.x_only else self.files)
 
 
+class Trim(NamedTuple):
+    """What is cut from the 3' ends of the raw reads, before any tag is looked for."""
+
+    adapters: tuple[tuple[str, ...], ...]  # for each file
+    poly_g: tuple[int, ...]  # a quality, or 0
+    min_length: tuple[int, ...]
+
+
+class Piece(NamedTuple):
+    """A part of a template: a linker, the tags of a barcode, or with no sequences, any bases."""
+
+    length: int
+    sequences: tuple[str, ...] = ()
+    errors: int = 0
+    is_linker: bool = False
+
+
+class Template(NamedTuple):
+    """Parts of fixed lengths that lie anywhere in a long read, on either strand, beside its cDNA."""
+
+    pieces: tuple[Piece, ...]
+    cdna_first: bool = False
+
+
+@dataclass(frozen=True)
+class Round:
+    """A round of barcoding. Each tuple has one entry for each tag.
+
+    A barcode holds the tag whose code is (its last `span` bases, as a number) // weight % base.
+    """
+
+    name: str
+    tags: tuple[str, ...]
+    sequences: tuple[str, ...]
+    wells: tuple[str, ...]  # such as A1 where the plate is known, or else the name of the well's first tag
+    primaries: tuple[int, ...]  # the first tag of the same well
+    plate: tuple[int, int] | None  # rows and columns
+    codes: tuple[int, ...]
+    weight: int
+    base: int
+    span: int
+
+
 @dataclass(frozen=True)
 class Assay:
     """The tag engine runs `stages`. `layout` tells the mapper what the reads that come out are."""
@@ -220,5 +263,13 @@ class Assay:
     stages: tuple[Stage, ...] = ()
     layout: Layout | None = None
     prefix: str = ""  # bases in front of every pseudobarcode
+    template: Template | None = None  # reads are aligned to it before the first stage
+    # These five are filled in by `presets.open_assay`.
+    trim: Trim | None = None
+    pseudobarcode: int = 0  # its bases, less the prefix; 0 leaves that to --bclen
+    onlist: str = ""  # for correction after mapping: a key of `formats.onlist.SHIPPED`, or a path
+    rounds: tuple[Round, ...] = ()  # in the order of the reads
+    sample_round: Round | None = None
     name: str = field(default="", compare=False)
+    description: str = field(default="", compare=False)
     sources: tuple[str, ...] = field(default=(), compare=False)  # the files that it was read from

@@ -39,12 +39,13 @@ def _polymer(word: Word, unit: str, fewest: str, separator: str | None, most: st
 class TagReader:
     """Reads rows, and remembers the tag files, which several rows may share and a pipe gives only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, beside_first: bool = False) -> None:
+        self.beside_first = beside_first  # so that a preset means the same in any working directory
         self.lists: dict[str, SequenceList | list[Entry]] = {}
 
     def list_named(self, word: Word) -> SequenceList | list[Entry]:
         """A tag file, looked for from the working directory, beside the config, and among the presets."""
-        folders = ("", os.path.dirname(word.place.source))
+        folders = ("", os.path.dirname(word.place.source))[:: -1 if self.beside_first else 1]
         for path in (*(os.path.join(folder, word.text) for folder in folders), preset_path(word.text)):
             if os.path.exists(path) and not os.path.isdir(path):
                 if path not in self.lists:

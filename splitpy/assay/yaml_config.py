@@ -1,10 +1,12 @@
 """YAML configs to drafts, and drafts to YAML. Every word of a table has the same name here."""
 
+import functools
 from typing import Any
 
 import yaml
 
 from splitpy.assay import values
+from splitpy.assay.assay_keys import ASSAY_KEYS, complete
 from splitpy.assay.draft import (
     COLUMNS,
     LISTS,
@@ -22,7 +24,7 @@ from splitpy.assay.rows import TagReader
 from splitpy.assay.yaml_nodes import Value, compose
 
 _LEVEL_KEYS = ("tags", "extract", "no-chain", *SWITCHES, *SETTINGS, *LISTS, "nest")
-_TOP_KEYS = ("name", "description", "files", "reads", *_LEVEL_KEYS)
+_TOP_KEYS = ("name", "description", "files", "reads", "align", *ASSAY_KEYS, *_LEVEL_KEYS)
 _JOINTS = {"tags": "/", "from-name": ";", "distances": ":", "locations": ":", "left": ":", "right": ":"}
 _YAML_TRUTHS = {"true": "1", "false": "0"}
 
@@ -73,9 +75,16 @@ def _fill(draft: Draft, fields: dict[str, Value]) -> None:
 def parse_yaml(text: str, source: str, reader: TagReader) -> Config:
     fields = compose(text, source).fields(_TOP_KEYS)
     config = Config([Draft()], source, fields["name"].word().text if "name" in fields else "")
-    if "reads" in fields:
-        drawing = Drawing(fields["reads"], config.drafts[0], reader)
-        config.files, config.layout = drawing.files, drawing.layout
+    if "description" in fields and not (fields["description"].is_list or fields["description"].is_mapping):
+        config.description = fields["description"].word().text
+    align = fields["align"] if "align" in fields and values.truth(fields["align"].word(), "align") else None
+    drawing = Drawing(fields["reads"], config.drafts[0], reader, align) if "reads" in fields else None
+    config.assay_keys = tuple(key for key in ASSAY_KEYS if key in fields)
+    config.complete = functools.partial(complete, fields=fields, drawing=drawing)
+    if align and not drawing:
+        raise align.place.error("align needs a drawing of the read, under `reads`")
+    if drawing:
+        config.files, config.layout, config.template = drawing.files, drawing.layout, drawing.template
         if "stop-after" not in fields:
             config.drafts[0].set("stop-after", Word("0", fields["reads"].place))
     if "files" in fields:

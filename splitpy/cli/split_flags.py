@@ -38,6 +38,11 @@ _LIFT_VALUES = ("ref-gtf", "out-gtf", "kmer-length", "kmer-output", "kmer-header
 SECTIONS = {
     "Input": [
         _flag("-c --config", "FILE", "A tag table, a YAML config, or the name of a preset."),
+        _flag("--assay", "NAME", "In its place, a preset or a file, run whole: see `splitpy assays`."),
+        _flag("--no-trim", "", "Leave out the assay's trimming of adapters and poly-G."),
+        _flag(
+            "--contaminants", "FASTA", "With --assay, drop reads whose cDNA is in this file, such as rRNA."
+        ),
         _flag("-N --nFastqs n_fastqs", "N", "Files in a run (default 1; 2 for pairs).", type=_COUNT),
         _flag("--inleaved", "", "Each file holds all N mates of its reads, one after another."),
         _flag("--remultiplex", "", "The input is a batch file of samples, and each gets a barcode."),
@@ -149,6 +154,7 @@ SECTIONS = {
     ],
 }
 _OPTIONS = [option for section in SECTIONS.values() for option in section]
+_LATER = ("assay", "no_trim", "contaminants")  # --ass and --con keep the meaning that splitcode gives them
 
 
 def _unabbreviated(name: str) -> str:
@@ -156,6 +162,7 @@ def _unabbreviated(name: str) -> str:
     fits = {
         option.name: flag[2:] for option in _OPTIONS for flag in option.opts if flag.startswith(f"--{name}")
     }
+    fits = {key: flag for key, flag in fits.items() if key not in _LATER} or fits
     is_exact = any(f"--{name}" in option.opts for option in _OPTIONS)
     return next(iter(fits.values())) if len(name) > 1 and len(fits) == 1 and not is_exact else name
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from splitpy.assay.layout import Layout
 from splitpy.assay.model import Assay, Content, Stage
 from splitpy.assay.names import Names
 from splitpy.core.kernel import Array
@@ -66,6 +67,7 @@ class Program:
         self.tables, self.table_sizes = compile_tables(self.patterns, sought, names, stage.files)
         self.limits, missing = compile_limits(stage, names)
         self.descriptions = [*reasons.DESCRIPTIONS, *missing]
+        self.required: list[tuple[int, int, int]] = []  # a slot, its least length, and the reason if less
         self.trimming = compile_trimming(stage)
         self.by_tag = compile_listing(stage.keep, stage.remove, False, names, routes)
         self.by_group = compile_listing(stage.keep_groups, stage.remove_groups, True, names, routes)
@@ -92,6 +94,18 @@ class Program:
             self.editor.removes_empty,
         )
 
+    def add_reason(self, description: str) -> int:
+        if description not in self.descriptions:
+            self.descriptions.append(description)
+        return self.descriptions.index(description)
+
+    def require(self, layout: Layout) -> None:
+        """Drop the reads that lack a part of their barcode or UMI."""
+        for what, parts in (("barcode", layout.barcode), ("UMI", layout.umi)):
+            for part in parts:
+                slot, reason = int(self.slots_passed_on[part.file]), self.add_reason(f"{what} cut short")
+                self.required.append((slot, part.stop or part.start + 1, reason))
+
     @property
     def first_file_slot(self) -> int:
         """Slot 0 of a read's output is its barcode. The extractions follow, and then its files."""
@@ -105,10 +119,14 @@ class Program:
         )
 
 
-def compile_assay(assay: Assay, options: EngineOptions) -> list[Program]:
+def compile_assay(assay: Assay, options: EngineOptions, for_layout: bool = False) -> list[Program]:
+    """for_layout: keep only the reads that have all that the assay's layout asks for."""
     spelling = Spelling.of(assay.prefix, options.barcode_length)
     routes = named_routes(assay.stages)
-    return [
+    programs = [
         Program(stage, options, spelling, routes, level + 1 == len(assay.stages))
         for level, stage in enumerate(assay.stages)
     ]
+    if for_layout and assay.layout and programs:
+        programs[-1].require(assay.layout)
+    return programs

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitpy.assay.model import Assay
+from splitpy.assay.layout import Part
+from splitpy.assay.model import Assay, Stage
+from splitpy.assay.reformat import reformat_of
 from splitpy.core.errors import DataError, UsageError, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
@@ -17,7 +19,9 @@ from splitpy.formats.chunks import ABSENT, RECORD, Reads
 from splitpy.formats.fastq_writer import NOWHERE, FastqFormatter, Pieces, Routing
 from splitpy.formats.gatherer import Gatherer
 from splitpy.formats.reads import Batch
+from splitpy.tags.compile import Program
 from splitpy.tags.engine import Engine
+from splitpy.tags.join import Joiner
 from splitpy.tags.reasons import KEPT
 from splitpy.tags.selection import FIRST_NAMED_ROUTE, MAIN_ROUTE, named_routes
 
@@ -40,6 +44,8 @@ class WriteOptions:
     bam_header: bytes | None = None
     r1_r2: bool = False
     threads: int = 1
+    reformat: bool = False  # write the parts of the assay's layout, in place of the last level's reads
+    filler: str = ""  # for those of them that are empty
 
 
 def _check_count(flag: str, paths: Sequence[str], files: int, selected: int) -> None:
@@ -52,6 +58,12 @@ class Destinations:
 
     def __init__(self, assay: Assay, has_barcode: bool, options: WriteOptions, outputs: Outputs) -> None:
         self.options, self._outputs, self.stage = options, outputs, assay.stages[-1]
+        self.assay, self.is_bam = assay, options.bam_header is not None
+        self.parts: tuple[tuple[Part, ...], ...] = ()  # of each reformatted read
+        if options.reformat and (layout := assay.layout):
+            self.parts = tuple((part,) for part in layout.cdna) if self.is_bam else reformat_of(layout).files
+            self.stage, has_barcode = Stage(len(self.parts), phred64=self.stage.phred64), False
+        self.keeps_unassigned_raw = bool(self.parts or assay.trim or assay.template)
         self.sinks: list[MaybeGzipped] = []
         self.first_file = 1 + len(self.stage.outputs)
         self.selected = (
@@ -65,7 +77,6 @@ class Destinations:
             )
         self.read_slots = [] if self.stage.x_only else [self.first_file + file for file in self.selected]
         self.extracted_slots = [] if options.no_extracted else list(range(1, self.first_file))
-        self.is_bam = options.bam_header is not None
         self.is_streamed = options.pipe or options.no_output or self.is_bam
         # As in splitcode, names that all end in .gz turn on --gzip for the files that it names itself.
         named = [*options.outputs, *filter(None, [options.barcode_output])]
@@ -116,7 +127,9 @@ class Destinations:
     def _open_route(self, sinks: Array, name: str) -> None:
         if self.barcode_apart:
             sinks[0] = self._open(f"{name}_barcodes{self.suffix}")
-        elif self.is_streamed and not self.options.no_barcode:  # splitcode leaves an empty one
+        elif self.is_streamed and not (
+            self.options.no_barcode or self.parts
+        ):  # splitcode leaves an empty one
             self._open(f"{name}_barcodes{self.suffix}")
         for slot in self.extracted_slots:
             own = f"{name}_{self.stage.outputs[slot - 1].replace('/', '_')}{self.suffix}"
@@ -131,10 +144,9 @@ class Destinations:
 
     def _open_unassigned(self, assay: Assay) -> Array:
         stage = next((stage for stage in assay.stages if stage.assign), self.stage)
-        paths = self.options.unassigned
-        _check_count(
-            "--unassigned", paths, stage.files, len(self.selected) if stage is self.stage else stage.files
-        )
+        paths, files = self.options.unassigned, assay.files if self.keeps_unassigned_raw else stage.files
+        selects = stage is self.stage and not self.keeps_unassigned_raw
+        _check_count("--unassigned", paths, files, len(self.selected) if selects else files)
         return np.array([[self._open(path) if path else NOWHERE for path in paths]], np.int32)
 
     def start(self) -> None:
@@ -156,8 +168,13 @@ class Destinations:
 class Writer:
     """One worker's buffers for writing."""
 
-    def __init__(self, destinations: Destinations) -> None:
+    def __init__(self, destinations: Destinations, last: Program) -> None:
         self.to = to = destinations
+        self._joiner = None
+        if to.parts and (layout := to.assay.layout):
+            tagged = (layout.umi[0], last.first_file_slot - 1) if layout.tag and to.is_bam else None
+            filler = to.options.filler or "N" * (not to.is_bam)  # aligners refuse an empty read
+            self._joiner = Joiner(to.parts, last.slots_passed_on, filler, tagged)
         self._kept = FastqFormatter(len(to.sinks), to.options.fasta)
         self._unassigned = FastqFormatter(len(to.sinks), to.options.fasta)
         self._upper = FastqFormatter(len(to.sinks), to.options.fasta)
@@ -168,18 +185,21 @@ class Writer:
         routes = np.where(last.fates == KEPT, engine.routes, np.int32(NOWHERE))
         encoded: list[tuple[MaybeGzipped, object]] = []
         texts: list[Pieces] = []
+        out = self._joiner(batch, last.found.out, engine.alive) if self._joiner else last.found.out
         if to.bam and self._bam:
-            records = last.found.out.copy()
+            records = out.copy()
             last.rename(batch, records, last.bam_labels)
             bam = self._bam.encode(Reads(batch.text.array, records), routes == MAIN_ROUTE)
             encoded.append((to.bam, to.bam.encode(bam)))
         if to.sinks:
-            if to.unassigned.size or last.program.options.labels.umi_tools:
-                last.rename(batch, last.found.out, last.labels)
-            reads = Reads(batch.text.array, last.found.out)
+            if (to.unassigned.size and not to.keeps_unassigned_raw) or last.program.options.labels.umi_tools:
+                last.rename(batch, out, last.labels)
+            reads = Reads(batch.text.array, out)
             texts.append(self._kept.format(reads, last.labels, Routing(routes, to.table)))
         if to.unassigned.size:
-            texts.append(self._format_unassigned(batch, engine))
+            texts.append(
+                (self._format_raw if to.keeps_unassigned_raw else self._format_unassigned)(batch, engine)
+            )
         if to.upper_barcodes != NOWHERE:
             texts.append(self._format_upper_barcodes(batch, engine))
         for pieces in () if to.gatherer else texts:
@@ -198,6 +218,12 @@ class Writer:
         sinks[0, 0] = self.to.upper_barcodes
         routing = Routing(np.where(level.fates == KEPT, np.int32(0), np.int32(NOWHERE)), sinks)
         return self._upper.format(Reads(batch.text.array, level.found.out), level.labels, routing)
+
+    def _format_raw(self, batch: Batch, engine: Engine) -> Pieces:
+        """Each dropped read, whatever dropped it, as it came in."""
+        engine.tidy(batch, batch.reads.records)
+        routing = Routing(np.where(engine.alive, np.int32(NOWHERE), np.int32(0)), self.to.unassigned)
+        return self._unassigned.format(batch.reads, engine.levels[-1].labels, routing)
 
     def _format_unassigned(self, batch: Batch, engine: Engine) -> Pieces:
         """Each dropped read, as the level that dropped it saw it, unless its length is wrong."""

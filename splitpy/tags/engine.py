@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from splitpy.assay.model import Assay
 from splitpy.core.buffers import PAD, Buffer
 from splitpy.core.kernel import Array
 from splitpy.core.pool import Turn
@@ -9,9 +10,11 @@ from splitpy.formats.chunks import RECORD, SPAN
 from splitpy.formats.reads import Batch
 from splitpy.tags import barcodes, edit, extract, fields, labels, match, radix, scan, selection, trim
 from splitpy.tags.compile import Program
+from splitpy.tags.fates import READY
 from splitpy.tags.findings import Findings
 from splitpy.tags.labels import Labeller
 from splitpy.tags.patterns import HIT, Hits
+from splitpy.tags.prepare import Preparer
 from splitpy.tags.reasons import KEPT, SKIPPED
 from splitpy.tags.selection import MAIN_ROUTE, Keys
 from splitpy.tags.tail import TailWriter
@@ -59,7 +62,7 @@ class Level:
         self.cuts = self.array("cuts", trim.CUT, count, files)
         self.length_faults = self.array("length faults", np.int32, count)
         trim.trim_before_tags(program.trimming, batch.text.array, reads, windows, self.cuts)
-        hits = self._find_tags(batch, windows, reasons)
+        hits = self.find_tags(batch, windows, reasons)
         rules = program.patterns.rules
         trim.trim_after_tags(
             program.trimming, batch.text.array, windows, rules, hits, self.cuts, self.length_faults
@@ -86,8 +89,10 @@ class Level:
             self.array("out", RECORD, count, program.first_file_slot + files),
         )
         self._spell_out(batch, alive if program.remultiplexes else kept & program.stage.assign)
+        for slot, least, reason in program.required:
+            self.fates[(self.found.out["length"][:, slot] < least) & (self.fates == KEPT)] = reason
 
-    def _find_tags(self, batch: Batch, windows: Array, reasons: Array) -> Hits:
+    def find_tags(self, batch: Batch, windows: Array, reasons: Array) -> Hits:
         program = self.program
         starts = self.array("hit starts", np.int64, len(windows) + 1)
         if not program.stage.tags:
@@ -162,6 +167,11 @@ class Level:
             spans.view(np.int64)[:] = 0
         return spans
 
+    def passed_on(self) -> Array:
+        """RECORD[reads, files of the next level], dropped reads included."""
+        slots, out = self.program.slots_passed_on, self.found.out
+        return out.take(slots, 1, self.array("passed on", RECORD, len(out), len(slots)), "clip")
+
     def rename(self, batch: Batch, records: Array, spans: Array) -> None:
         """Move labels into the names of these records, which are `found.out` or a copy of it."""
         if spans["length"].any():
@@ -173,27 +183,49 @@ class Engine:
     """Runs the programs of an assay on one batch at a time."""
 
     routes: Array  # int32[reads]: where the keep lists direct each read
+    alive: Array  # bool[reads]: whether the read is kept
 
-    def __init__(self, programs: list[Program], barcoded_file: int = -1) -> None:
-        """barcoded_file: the file of the last level that gets the barcode in front, if any."""
+    def __init__(self, programs: list[Program], barcoded_file: int = -1, assay: Assay | None = None) -> None:
+        """barcoded_file: the file of the last level that gets the barcode in front, if any.
+
+        assay: gives the trimming and the template, which come before the programs.
+        """
         self.levels = [
             Level(program, depth, barcoded_file if program.is_last else -1)
             for depth, program in enumerate(programs)
         ]
-        first = programs[0]
-        self._keeps_comments = first.options.labels.keep_comments or any(
-            not insertion.random_length for insertion in first.stage.insertions
+        self.preparer = Preparer(assay) if assay and (assay.trim or assay.template) else None
+        self._keeps_comments = any(
+            first.options.labels.keep_comments
+            or any(not insertion.random_length for insertion in first.stage.insertions)
+            for first in programs[:1]
         )
         self._writer = TailWriter()
 
-    def run(self, batch: Batch, turn: Turn) -> None:
-        reads, alive = batch.reads.records, np.ones(batch.count, np.bool_)
+    def tidy(self, batch: Batch, reads: Array) -> None:
+        """Cut the comments off these records, and give qualities to those without."""
         self._writer.run(batch, fields.prepare_input, reads.reshape(-1), self._keeps_comments)
+
+    def run(self, batch: Batch, turn: Turn) -> None:
+        self._reads = reads = self.preparer.trim(batch) if self.preparer else batch.reads.records
+        self.alive = np.ones(batch.count, np.bool_)
+        if self.levels:
+            self.tidy(batch, reads)
+        if self.preparer:
+            self.preparer.align(batch)
+            self.alive = self.preparer.fates == READY
         self.routes = np.full(batch.count, MAIN_ROUTE, np.int32)
         for level in self.levels:
-            level.run(batch, reads, alive, self.routes, turn)
+            level.run(batch, reads, self.alive, self.routes, turn)
+            self.alive = level.fates == KEPT
             if not level.program.is_last:
                 level.rename(batch, level.found.out, level.labels)
-                slots = level.program.slots_passed_on
-                passed = level.array("passed on", RECORD, batch.count, len(slots))
-                reads, alive = level.found.out.take(slots, 1, passed, "clip"), level.fates == KEPT
+                reads = level.passed_on()
+
+    def passed_on(self) -> Array:
+        """RECORD[reads, files], as the assay's layout numbers them, dropped reads included."""
+        return self.levels[-1].passed_on() if self.levels else self._reads
+
+    def drop(self, reads: Array, reason: int) -> None:
+        """Drop these reads (a mask or numbers), which were kept, for one of the last program's reasons."""
+        self.levels[-1].fates[reads], self.alive[reads] = reason, False

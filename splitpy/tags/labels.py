@@ -42,6 +42,7 @@ class LabelOptions:
     umi_tools: bool = False
     umi_slot: int | None = None
     cell_slot: int | None = None  # without it, the tags are the cell's barcode
+    cell_from_tags: bool = False  # that slot is made from the tags, so these are the barcode as it was read
 
 
 class Labeller(NamedTuple):
@@ -60,7 +61,8 @@ def _cell_labels(options: LabelOptions, has_barcode: bool) -> list[tuple[int, in
     cell, umi = options.cell_slot, options.umi_slot
     labels = [(LEAD_ONLY, AS_FIELD, 0, f"RG:Z:{options.read_group}")] if options.read_group else []
     if options.cell_tags:
-        kinds = (TAG_SEQUENCES, TAG_BASES, TAG_QUALS) if cell is None else (BASES, BASES, QUALS)
+        as_read = (TAG_BASES, TAG_QUALS) if cell is None or options.cell_from_tags else (BASES, QUALS)
+        kinds = (TAG_SEQUENCES if cell is None else BASES, *as_read)
         labels += [
             (kind, AS_FIELD, cell or 0, f"{tag}:Z:")
             for kind, tag in zip(kinds, ("CB", "CR", "CY"), strict=True)

@@ -1,12 +1,14 @@
 """The account of a run: reads in = reads written + reads dropped, each for one named reason."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from splitpy.core.errors import warn
 from splitpy.tags.compile import Program
 from splitpy.tags.engine import Engine
+from splitpy.tags.fates import CAUSES
 from splitpy.tags.reasons import KEPT
 
 _FEW_KEPT = 0.05
@@ -17,33 +19,43 @@ def describe(programs: Sequence[Program], depth: int, reason: int) -> str:
     return description if len(programs) == 1 else f"level {depth + 1}: {description}"
 
 
+class Loss(NamedTuple):
+    step: str  # "trimming" or "tags"
+    cause: str
+    reads: int
+
+
 class Ledger:
     def __init__(self, programs: Sequence[Program]) -> None:
         self._programs = programs
+        self._early = np.zeros(1 + len(CAUSES), np.int64)
         self._counts = [np.zeros(len(program.descriptions), np.int64) for program in programs]
+        self.reads_in = self.written = 0
 
     def add(self, engine: Engine) -> None:
+        self.reads_in += len(engine.alive)
+        self.written += int(np.count_nonzero(engine.alive))
+        if engine.preparer:
+            self._early += np.bincount(engine.preparer.fates, minlength=len(self._early))
         for counts, level in zip(self._counts, engine.levels, strict=True):
             counts += np.bincount(level.fates, minlength=len(counts))
 
     @property
-    def reads_in(self) -> int:
-        return int(self._counts[0].sum())
-
-    @property
-    def written(self) -> int:
-        return int(self._counts[-1][KEPT])
+    def losses(self) -> list[Loss]:
+        """In the order in which a read meets them."""
+        losses = [Loss(*cause, int(self._early[fate])) for fate, cause in CAUSES.items()]
+        losses += (
+            Loss("tags", describe(self._programs, depth, reason), count)
+            for depth, level in enumerate(self._counts)
+            for reason, count in enumerate(level.tolist())
+            if reason > KEPT
+        )
+        return [loss for loss in losses if loss.reads]
 
     @property
     def dropped(self) -> dict[str, int]:
         """By reason, the commonest first."""
-        counts = [
-            (describe(self._programs, depth, reason), count)
-            for depth, level in enumerate(self._counts)
-            for reason, count in enumerate(level.tolist())
-            if reason > KEPT and count
-        ]
-        return dict(sorted(counts, key=lambda pair: -pair[1]))
+        return {loss.cause: loss.reads for loss in sorted(self.losses, key=lambda loss: -loss.reads)}
 
     def warn_if_few_kept(self) -> None:
         if not self.reads_in:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from splitpy.assay.diagram import draw_stage
-from splitpy.assay.layout import Layout
 from splitpy.assay.lint import Finding, impossible_rules
 from splitpy.assay.load import load_for_inspection
 from splitpy.assay.model import ANY_FILE
+from splitpy.assay.reformat import layout_flags
 from splitpy.assay.yaml_config import to_yaml
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
 from splitpy.tags.barcodes import LONGEST_BARCODE
@@ -65,12 +65,6 @@ def _report(program: Program, in_full: bool) -> Iterator[str]:
         yield f"\nbarcode-encode has {count:,} combinations, which need --bclen={bases_needed(count)} or more"
 
 
-def _technology(layout: Layout) -> str:
-    parts = (",".join(map(str, parts)) or "-1,-1,-1" for parts in (layout.barcode, layout.umi, layout.cdna))
-    strand = {"forward": "--fr-stranded", "reverse": "--rf-stranded"}.get(layout.strand, "--unstranded")
-    return f"-x {':'.join(parts)} {strand}" + " --paired" * layout.paired
-
-
 def check(
     config: str,
     *,
@@ -91,7 +85,7 @@ def check(
         for level, program in enumerate(programs, 1):
             lines += [f"\nLevel {level}" if programs[1:] else "", *_report(program, in_full)]
         if assay.layout:
-            lines.append(
-                f"\nAfter `split --assign --x-only --pipe`, use `map --inleaved {_technology(assay.layout)}`"
-            )
+            flags = " ".join(layout_flags(assay.layout))
+            assign = "--assign " * assay.stages[-1].assign
+            lines.append(f"\nAfter `split {assign}--x-only --pipe`, use `map --inleaved {flags}`")
         sink.write_text("\n".join(lines) + "\n")

@@ -11,6 +11,7 @@ from rich.text import Text
 from splitpy.core.outputs import StrPath
 from splitpy.formats.reads import Batch, ReadSource
 from splitpy.tags.engine import Engine, Level
+from splitpy.tags.fates import CAUSES
 from splitpy.tags.ledger import Ledger, describe
 from splitpy.tags.reasons import KEPT, SKIPPED
 from splitpy.workflows.split import SplitJob
@@ -50,13 +51,33 @@ def _file_lines(batch: Batch, level: Level, read: int, file: int) -> Iterator[Te
         yield Text(_INDENT) + Text(", ").join(notes)
 
 
+def _cause(engine: Engine, levels: list[Level], read: int) -> str:
+    if engine.preparer and not levels:
+        return CAUSES[int(engine.preparer.fates[read])][1]
+    return describe([level.program for level in engine.levels], len(levels) - 1, int(levels[-1].fates[read]))
+
+
+def _preparation(batch: Batch, engine: Engine, read: int) -> Iterator[Text]:
+    """What was done to the read before the search, which is shown what is left."""
+    for file, (raw, record) in enumerate(
+        zip(batch.reads.records[read], engine.levels[0].found.reads[read], strict=True)
+    ):
+        if raw["bases"] != record["bases"]:
+            yield Text("  as read".ljust(len(_INDENT)) + _text(batch, raw["bases"], raw["length"]), "dim")
+        elif lost := raw["length"] - record["length"]:
+            end = _text(batch, raw["bases"] + record["length"], lost)
+            yield Text(f"  trimmed from the end of file {file}: {end}", "dim")
+
+
 def _read_lines(batch: Batch, engine: Engine, read: int) -> Iterator[Text]:
     levels = [level for level in engine.levels if level.fates[read] != SKIPPED]
-    fate, programs = int(levels[-1].fates[read]), [level.program for level in engine.levels]
-    verdict = "kept" if fate == KEPT else f"dropped: {describe(programs, len(levels) - 1, fate)}"
-    first = batch.reads.records[read, 0]
-    name = _text(batch, first["name"], first["name_length"])
-    yield Text.assemble((name, "bold"), "  ", (verdict, "green" if fate == KEPT else "red"))
+    programs, records = [level.program for level in engine.levels], engine.levels[0].found.reads[read]
+    name = _text(batch, records[0]["name"], records[0]["name_length"])
+    verdict = ("kept", "green") if engine.alive[read] else (f"dropped: {_cause(engine, levels, read)}", "red")
+    yield Text.assemble((name, "bold"), "  ", verdict)
+    yield from _preparation(batch, engine, read)
+    for file, record in enumerate(() if levels else records):
+        yield Text(f"  file {file}".ljust(len(_INDENT)) + _text(batch, record["bases"], record["length"]))
     for depth, level in enumerate(levels, 1):
         if programs[1:]:
             yield Text(f" level {depth}", "dim")
@@ -83,7 +104,8 @@ def explain(reads: Sequence[StrPath], *, show: int = 10, colour: bool | None = N
     """Print `show` reads, and the reasons summed over `num_reads`. The rest are split's keywords."""
     job = SplitJob(reads, SplitOptions.of(flags))
     programs = job.compile()
-    engine, ledger = Engine(programs), Ledger(programs)
+    sift = job.make_filter(programs)()
+    engine, ledger = Engine(programs, assay=job.assay), Ledger(programs)
     console = Console(
         file=sys.stdout,
         force_terminal=colour,
@@ -95,6 +117,8 @@ def explain(reads: Sequence[StrPath], *, show: int = 10, colour: bool | None = N
     with ReadSource(job.runs, job.assay.files, job.options.num_reads or DEFAULT_SAMPLE) as source:
         for batch in source:
             engine.run(batch, lambda _: contextlib.nullcontext())
+            if sift:
+                sift(batch, engine)
             ledger.add(engine)
             for read in range(min(batch.count, show - batch.first)):
                 lines += _read_lines(batch, engine, read)

@@ -3,12 +3,13 @@
 import json
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from splitpy.assay.draft import LISTS
 from splitpy.assay.load import load_assay
 from splitpy.assay.model import Assay
-from splitpy.core.errors import DataError, UsageError
+from splitpy.core.errors import DataError, UsageError, note
 from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.bam_writer import bam_header, parse_read_group
@@ -78,11 +79,18 @@ class SplitJob:
         numbers = {sample: number for number, sample in enumerate(dict.fromkeys(samples))}
         self.samples, self.run_numbers = list(numbers), [numbers[sample] for sample in samples]
         settings = {**options.settings, "assign": options.assign and not options.trim_only}
-        self.assay: Assay = load_assay(
-            options.config, len(self.runs[0]) if self.runs else options.n_fastqs, settings
-        )
+        files = len(self.runs[0]) if self.runs else options.n_fastqs
+        if options.assay is None:
+            self.assay: Assay = load_assay(options.config, files, settings)
+        else:
+            from splitpy.workflows.split_assay import open_for_split
+
+            self.assay = open_for_split(options, files, settings)
+        self.reformats = options.reformats(self.assay)
+        if self.reformats and options.out_bam:
+            self.options = options = replace(options, cell_tags=True)
         self.runs = self.runs or group_runs(reads, self.assay.files, options.inleaved)
-        self.barcode_length = options.bclen or DEFAULT_BARCODE_LENGTH
+        self.barcode_length = self.assay.pseudobarcode or options.bclen or DEFAULT_BARCODE_LENGTH
         if (needed := bases_needed(len(numbers))) > self.barcode_length:
             raise UsageError(
                 f"{len(numbers):,} samples need barcodes of {needed} bases: use --bclen={needed}"
@@ -92,14 +100,14 @@ class SplitJob:
         self.labels = label_options(options, self.assay, self.read_group["ID"] if self.read_group else None)
         lists = [str(path) for name in LISTS if (path := options.settings.get(name))]
         runs = [path for run in self.runs for path in run]
-        self.inputs = [*reads, *runs, *lists, *self.assay.sources]
+        self.inputs = [*reads, *runs, *lists, *self.assay.sources, *filter(None, [options.contaminants])]
 
     def compile(self) -> list[Program]:
         options = self.options
         engine_options = EngineOptions(
             labels=self.labels,
             barcode_length=self.barcode_length,
-            filler=options.empty.upper(),
+            filler="" if self.reformats else options.empty.upper(),
             removes_empty=options.empty_remove,
             real_quals=options.real_quals,
             random_seed=options.random_seed,
@@ -107,7 +115,15 @@ class SplitJob:
             for_bam=options.out_bam,
             writes_unassigned=any(options.unassigned),
         )
-        return compile_assay(self.assay, engine_options)
+        return compile_assay(self.assay, engine_options, for_layout=self.reformats)
+
+    def make_filter(self, programs: list[Program]) -> Callable[[], Callable[[Batch, Engine], None] | None]:
+        """Makes each worker's step after the engine, if there is one. Call it before making a ledger."""
+        if not self.options.contaminants:
+            return lambda: None
+        from splitpy.workflows.split_assay import contaminant_filter
+
+        return contaminant_filter(self.options.contaminants, self.assay, programs[-1], self.options.threads)
 
     def write_options(self) -> WriteOptions:
         options = self.options
@@ -126,19 +142,24 @@ class SplitJob:
             bam_header=bam_header(options.command_line, self.read_group) if options.out_bam else None,
             r1_r2=options.keep_r1_r2,
             threads=options.threads,
+            reformat=self.reformats,
+            filler=options.empty.upper(),
         )
 
 
 def _stream(
     job: SplitJob, programs: list[Program], destinations: Destinations, summary: Summary | None
 ) -> Ledger:
-    ledger = Ledger(programs)
+    make_filter, ledger = job.make_filter(programs), Ledger(programs)
 
     def make_worker() -> Callable[[Batch, Turn], None]:
-        engine, writer = Engine(programs, destinations.barcoded_file), Writer(destinations)
+        engine = Engine(programs, destinations.barcoded_file, job.assay)
+        writer, sift = Writer(destinations, programs[-1]), make_filter()
 
         def work(batch: Batch, turn: Turn) -> None:
             engine.run(batch, turn)
+            if sift:
+                sift(batch, engine)
             writer.write(batch, engine, turn)
             with turn("count"):
                 ledger.add(engine)
@@ -185,6 +206,11 @@ def split(reads: Sequence[StrPath], **flags: Any) -> SplitResult:
         raise DataError(
             f"--numReads asks for {options.num_reads:,} reads, but the input has {ledger.reads_in:,}"
         )
+    if job.reformats:
+        from splitpy.workflows.split_assay import advice
+
+        for line in advice(options, job.assay):
+            note(line)
     return SplitResult(ledger.reads_in, ledger.written, ledger.dropped)
 
 

@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from splitpy.assay.countable import UMI
 from splitpy.assay.flags import FlagValue
-from splitpy.assay.model import Assay, Stage
+from splitpy.assay.model import Assay, Content, Stage
+from splitpy.assay.parts import BARCODE
 from splitpy.core.errors import UsageError, suggestion, warn
 from splitpy.core.outputs import StrPath
 from splitpy.tags.labels import DEFAULT_SAM_TAGS, LabelOptions
@@ -16,6 +18,9 @@ from splitpy.tags.labels import DEFAULT_SAM_TAGS, LabelOptions
 @dataclass(frozen=True, kw_only=True)
 class SplitOptions:
     config: str | None = None
+    assay: str | None = None
+    no_trim: bool = False
+    contaminants: str | None = None
     settings: Mapping[str, FlagValue] = field(default_factory=dict)  # flags that stand for a config's words
     n_fastqs: int | None = None
     inleaved: bool = False
@@ -74,6 +79,10 @@ class SplitOptions:
         texts.update({name: listed(flags.get(name, ())) for name in ("output", "unassigned")})
         return cls(**texts)
 
+    def reformats(self, assay: Assay) -> bool:
+        """Whether the assay's layout says what is written."""
+        return self.assay is not None and assay.layout is not None
+
 
 def listed(paths: StrPath | Sequence[StrPath]) -> list[str]:
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
@@ -93,21 +102,26 @@ _EXCLUSIVE = (
 )
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def check_options(options: SplitOptions, assay: Assay) -> None:
     """Refuse what cannot be done, and warn of what would have no effect."""
+    if options.reformats(assay):
+        assay = replace(assay, stages=(*assay.stages[:-1], replace(assay.stages[-1], x_only=False)))
     last, assigns = assay.stages[-1], any(stage.assign for stage in assay.stages)
+    for name in ("no_trim", "contaminants"):
+        if getattr(options, name) and options.assay is None:
+            raise UsageError(f"{flag_of(name)} needs --assay")
     for pair in _EXCLUSIVE:
         if all(getattr(options, name) for name in pair):
-            raise UsageError("{} cannot be used with {}".format(*map(_flag, pair)))
+            raise UsageError("{} cannot be used with {}".format(*map(flag_of, pair)))
     if options.remultiplex and assigns:
         raise UsageError("--remultiplex cannot be used with --assign")
     for name in ("mapping", "outb", "com_names", "append"):
         if getattr(options, name) and not (assigns or options.remultiplex):
-            raise UsageError(f"{_flag(name)} needs --assign")
+            raise UsageError(f"{flag_of(name)} needs --assign")
     if last.x_only and options.no_x_out:
         raise UsageError("--x-only cannot be used with --no-x-out")
     if options.out_bam and not options.pipe and len(options.output) != 1:
@@ -168,7 +182,8 @@ def _warn_of_idle_options(options: SplitOptions, assay: Assay) -> None:
 def check_destinations(options: SplitOptions, assay: Assay) -> None:
     if options.assign and not options.trim_only and not options.mapping:
         raise UsageError("--assign needs --mapping, the file that says what each barcode stands for")
-    if not (options.output or options.pipe or options.no_output or assay.stages[-1].x_only):
+    names_its_files = assay.stages[-1].x_only and not options.reformats(assay)
+    if not (options.output or options.pipe or options.no_output or names_its_files):
         raise UsageError("say where the reads go: --output, --pipe or --no-output")
 
 
@@ -200,18 +215,31 @@ def _sam_tags(options: SplitOptions) -> tuple[str, ...]:
                 )
             if flag and options.cell_tags and tag[:2] in ("CB", "CR", "CY", "UR", "UY", "RX", "QX"):
                 raise UsageError(
-                    f"--cell-tags and {_flag(flag)} would both write {tag[:2]}: change one with --sam-tags"
+                    f"--cell-tags and {flag_of(flag)} would both write {tag[:2]}: change one with --sam-tags"
                 )
     return tags
 
 
-def label_options(options: SplitOptions, assay: Assay, read_group: str | None) -> LabelOptions:
+def _cell_and_umi(options: SplitOptions, assay: Assay) -> tuple[int | None, int | None, bool]:
+    """Their slots, and whether the first is made from the tags."""
     last = assay.stages[-1]
+    if not options.reformats(assay):
+        return _slot(last, "--cell", options.cell) if options.cell else None, _umi_slot(options, last), False
+    slots = {name: slot for slot, name in enumerate(last.outputs, 1)} | ({BARCODE: 0} if last.assign else {})
+    if options.umi_tools and UMI not in slots:
+        raise UsageError(f"--umi-tools needs a UMI, and {assay.name} has none")
+    from_tags = all(one.content is Content.TAG for one in last.extractions if one.output == BARCODE)
+    return slots.get(BARCODE), slots.get(UMI), from_tags
+
+
+def label_options(options: SplitOptions, assay: Assay, read_group: str | None) -> LabelOptions:
     if options.mod_names or options.mod_names_bam or options.loc_names:
         for tag in (tag for stage in assay.stages for tag in stage.tags if re.search(r"\s", tag.name)):
             raise tag.place.error(
                 f'the name "{tag.name}" holds a blank, which would end its place in a header'
             )
+    sam_tags = _sam_tags(options)
+    cell_slot, umi_slot, from_tags = _cell_and_umi(options, assay)
     return LabelOptions(
         keep_comments=options.keep_com,
         tag_names=options.mod_names or options.mod_names_bam,
@@ -220,11 +248,12 @@ def label_options(options: SplitOptions, assay: Assay, read_group: str | None) -
         barcode=options.bc_names,
         locations=options.loc_names,
         extracted=options.x_names,
-        sam_tags=_sam_tags(options),
+        sam_tags=sam_tags,
         names_in_bam_name=options.mod_names_bam,
         read_group=read_group,
         cell_tags=options.cell_tags,
         umi_tools=options.umi_tools,
-        umi_slot=_umi_slot(options, last),
-        cell_slot=_slot(last, "--cell", options.cell) if options.cell else None,
+        umi_slot=umi_slot,
+        cell_slot=cell_slot,
+        cell_from_tags=from_tags,
     )

@@ -1,0 +1,117 @@
+"""From raw reads to those that the mapper takes, with no text between, and the account of the others."""
+
+import threading
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from splitpy.assay.model import Assay
+from splitpy.core.buffers import Buffer
+from splitpy.core.kernel import Array
+from splitpy.core.pool import Turn
+from splitpy.formats.chunks import RECORD, Reads
+from splitpy.formats.reads import Batch
+from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH
+from splitpy.tags.compile import EngineOptions, compile_assay
+from splitpy.tags.engine import Engine
+from splitpy.tags.ledger import Ledger, Loss
+from splitpy.tags.ligation import LigationCounter, compile_loose_search
+from splitpy.tags.quality import QualityProfile
+
+
+class Feed:
+    """One job's, shared by its workers. Its figures are sums, so they do not depend on how many there are."""
+
+    def __init__(self, assay: Assay, trim: bool = True) -> None:
+        self.assay = assay = assay if trim else replace(assay, trim=None)
+        length = assay.pseudobarcode or DEFAULT_BARCODE_LENGTH
+        self.programs = compile_assay(assay, EngineOptions(barcode_length=length), for_layout=True)
+        self.loose_search = compile_loose_search(assay) if assay.rounds else None
+        self.ledger, self.lock = Ledger(self.programs), threading.Lock()
+        self.phred64 = any(stage.phred64 for stage in assay.stages[:1])
+        self._workers: list[FeedWorker] = []
+
+    def worker(self) -> "FeedWorker":
+        self._workers.append(FeedWorker(self))
+        return self._workers[-1]
+
+    @property
+    def reads_in(self) -> int:
+        return self.ledger.reads_in
+
+    @property
+    def kept(self) -> int:
+        return self.ledger.written
+
+    @property
+    def dropped(self) -> list[Loss]:
+        """In the order of the steps."""
+        return self.ledger.losses
+
+    @property
+    def ligation(self) -> dict[tuple[str, ...], int]:
+        """The reads that trimming left, by the rounds found in them: all first, and none last."""
+        names = [round_.name for round_ in self.assay.rounds]
+        counts = sum((worker.ligation.counts for worker in self._workers if worker.ligation), Counter[int]())
+        masks = {*counts, 0, (1 << len(names)) - 1} if names else set()
+        return {
+            tuple(name for bit, name in enumerate(names) if mask >> bit & 1): counts[mask]
+            for mask in sorted(masks, key=lambda mask: (-mask.bit_count(), mask))
+        }
+
+    def _sum(self, profiles: list[QualityProfile | None]) -> QualityProfile:
+        total = QualityProfile(self.assay.files, self.phred64)
+        for profile in filter(None, profiles):
+            total += profile
+        return total
+
+    @property
+    def before(self) -> QualityProfile:
+        """Of the raw reads."""
+        return self._sum([worker.before for worker in self._workers])
+
+    @property
+    def after(self) -> QualityProfile | None:
+        """Of the reads that trimming left, if the assay trims."""
+        preparers = filter(None, (worker.engine.preparer for worker in self._workers))
+        return self._sum([preparer.after for preparer in preparers]) if self.assay.trim else None
+
+    @property
+    def trimmed(self) -> Array | None:
+        """An `adapters.TALLY` for each file, if the assay trims."""
+        preparers = filter(None, (worker.engine.preparer for worker in self._workers))
+        tallies = [preparer.trimmer.tallies for preparer in preparers if preparer.trimmer]
+        return (
+            np.sum([one.view(np.int64) for one in tallies], axis=0).view(tallies[0].dtype)
+            if tallies
+            else None
+        )
+
+
+class FeedWorker:
+    """Call it with each batch. The reads that it returns last until the next call."""
+
+    kept: Array  # int64: where those reads are in the batch
+
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        self.engine = Engine(feed.programs, assay=feed.assay)
+        self.ligation = LigationCounter(feed.loose_search) if feed.loose_search else None
+        self.before = QualityProfile(feed.assay.files, feed.phred64)
+        self._records = Buffer(RECORD)
+
+    def __call__(self, batch: Batch, turn: Turn) -> Reads:
+        engine = self.engine
+        self.before.add(batch.reads)
+        engine.run(batch, turn)
+        if self.ligation:
+            self.ligation.add(batch, engine)
+        with self._feed.lock:
+            self._feed.ledger.add(engine)
+        self.kept, records = np.flatnonzero(engine.alive), engine.passed_on()
+        if len(self.kept) < batch.count:
+            records = records.take(
+                self.kept, 0, self._records.shaped(len(self.kept), records.shape[1]), "clip"
+            )
+        return Reads(batch.text.array, records)
