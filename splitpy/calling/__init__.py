@@ -1,0 +1,1 @@
+"""Telling cells from the barcodes that hold only ambient RNA or errors."""

@@ -1,0 +1,88 @@
+"""EmptyDrops (Lun et al. 2019): a barcode below the knee is a cell if ambient RNA does not explain it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from splitpy.calling.ambient import fit_priors, log_weights
+from splitpy.calling.knee import Array
+from splitpy.calling.monte_carlo import p_values
+from splitpy.calling.rows import Rows, Split
+
+_SURELY_EMPTY = 100  # molecules: the paper's limit, for deep data
+_FEWEST_AMBIENT = 200  # molecules
+_ROUNDS = 10_000, 200_000
+
+
+def _ambient_and_tested(umis: Array, split: Split) -> tuple[Array, Array]:
+    """The ambient barcodes hold the lower half of the molecules below the knee, or less in deep data."""
+    sizes = umis[split.below]
+    if not len(sizes):
+        return split.below, split.below
+    sums = np.cumsum(sizes)
+    half, quarter = sizes[np.searchsorted(sums, sums[-1] * np.array([0.5, 0.75]))]
+    limit = min(half, max(quarter, _SURELY_EMPTY))
+    # A cell's misread barcodes are tiny, but have its profile.
+    misread = min(np.median(umis[split.above]) / 100, _SURELY_EMPTY)
+    return split.below[sizes <= limit], split.below[sizes > max(limit, misread)]
+
+
+def _rounded(rows: Rows, groups: Sequence[Array]) -> Iterator[tuple[Array, Array, Any]]:
+    """EM and shared molecules give fractions, but the model has whole counts."""
+    for numbers, group_of, counts in rows.of_groups(groups):
+        counts.sum_duplicates()
+        counts.data = np.rint(counts.data)
+        yield numbers, group_of, counts.astype(np.int64).tocoo()
+
+
+def _fit(rows: Rows, ambient: Sequence[Array], sizes: Array) -> Array:
+    """The priors of each sample by gene: zeros if it has too little ambient RNA. Fills in `sizes`."""
+    height = int(max(rows.umis[group].max(initial=0) for group in ambient)) + 2
+    tally = sparse.csr_array((len(ambient) * height, len(rows.gene_names)), dtype=np.int64)
+    for numbers, samples, counts in _rounded(rows, ambient):
+        sizes[numbers] = counts.sum(axis=1)
+        places = samples[counts.row].astype(np.int64) * height + counts.data, counts.col
+        tally += sparse.csr_array((np.ones(counts.nnz, np.int64), places), tally.shape)
+    priors = np.zeros((len(ambient), len(rows.gene_names)))
+    for sample, group in enumerate(ambient):
+        if sizes[group].sum() >= _FEWEST_AMBIENT:
+            priors[sample] = fit_priors(tally[sample * height : (sample + 1) * height], sizes[group])
+    return priors
+
+
+def discoveries(p: Array, fdr: float) -> Array:
+    """Which tests pass by the rule of Benjamini and Hochberg (1995)."""
+    ascending = np.sort(p)
+    return p <= ascending[ascending <= fdr * np.arange(1, len(p) + 1) / len(p)].max(initial=-1)
+
+
+def recover(rows: Rows, splits: Sequence[Split], fdr: float, threads: int) -> list[tuple[Array, str]]:
+    """For each sample, the rows of its cells and a sentence.
+
+    Unlike the paper's, the rate holds among the added barcodes alone: the knee's cells do not dilute it.
+    """
+    ambient, tested = zip(*(_ambient_and_tested(rows.umis, split) for split in splits), strict=True)
+    sizes, weights = np.zeros(len(rows.umis), np.int64), np.zeros(len(rows.umis))
+    priors = _fit(rows, ambient, sizes)
+    testable = [group if fitted.any() else group[:0] for group, fitted in zip(tested, priors, strict=True)]
+    for numbers, samples, counts in _rounded(rows, testable):
+        sizes[numbers] = counts.sum(axis=1)
+        terms = log_weights(priors[samples[counts.row], counts.col], counts.data)
+        weights[numbers] = np.bincount(counts.row, terms, len(numbers))
+
+    verdicts = []
+    for split, group, fitted in zip(splits, testable, priors, strict=True):
+        if not len(group):
+            verdicts.append((split.above, "Too little lies below the cut for emptydrops, which adds none."))
+            continue
+        # Enough for ten barcodes that beat every simulation to pass.
+        rounds = int(np.clip(len(group) / fdr / 10, *_ROUNDS))
+        added = group[discoveries(p_values(fitted, sizes[group], weights[group], rounds, threads), fdr)]
+        remark = (
+            f"Of {len(group):,} smaller barcodes, emptydrops adds {len(added):,} that differ from ambient "
+            f"RNA, at a false discovery rate of {100 * fdr:g} %."
+        )
+        verdicts.append((np.concatenate([split.above, added]), remark))
+    return verdicts
