@@ -1,25 +1,18 @@
-"""`bus count` against the rules of docs/bus.md, written with Python's sets."""
+"""`bus count` against the rules of docs/counting.md, written with Python's sets."""
 
 import itertools
-import os
 import random
 from collections import Counter
-from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import mmread
 
 from splitpy.core.dna import decode_barcode
 from splitpy.counting import hits, resolvers, tally
-from splitpy.formats.bus import RECORD, BusHeader, write_bus
 from splitpy.workflows.bus_count import count
-
-LAYERS = (".mtx", ".2.mtx", ".ambiguous.mtx")
-TABLES = ["-g", "t2g.txt", "-e", "matrix.ec", "-t", "transcripts.txt"]
+from tests.counting.runs import TABLES, entries, write_run
 
 
 class Rules(NamedTuple):
@@ -74,32 +67,6 @@ class Rules(NamedTuple):
                 targets = self.one_class(molecule)
                 if self.multimapping or len(self.genes([targets], self.multiplicities)) == 1:
                     yield self.layer(targets), ",".join(map(str, sorted(targets))), worth
-
-
-def write_run(folder, classes, gene_of, rows, barcode_length=4):
-    (folder / "transcripts.txt").write_text("".join(f"t{target}\n" for target in range(len(gene_of))))
-    (folder / "t2g.txt").write_text("".join(f"t{target}\tg{gene}\n" for target, gene in enumerate(gene_of)))
-    lines = (f"{number}\t{','.join(map(str, sorted(one)))}\n" for number, one in enumerate(classes))
-    (folder / "matrix.ec").write_text("".join(lines))
-    records = np.array([(*row, 0, 0)[:6] for row in rows], RECORD)
-    write_bus(folder / "in.bus", BusHeader(barcode_length, 4), records)
-
-
-def entries(stem):
-    """{(layer, barcode, column's name): count} of every matrix that there is."""
-    barcodes = Path(f"{stem}.barcodes.txt").read_text().splitlines()
-    names = next(path for end in ("genes", "ec") if (path := Path(f"{stem}.{end}.txt")).exists())
-    columns = [line.split("\t")[-1] for line in names.read_text().splitlines()]
-    found = {}
-    for layer in LAYERS:
-        if os.path.exists(f"{stem}{layer}"):
-            matrix = mmread(f"{stem}{layer}", spmatrix=False)
-            assert matrix.shape == (len(barcodes), len(columns))
-            places = list(zip(matrix.row, matrix.col, strict=True))
-            assert places == sorted(set(places))
-            for (row, column), value in zip(places, matrix.data, strict=True):
-                found[layer, barcodes[row], columns[column]] = value
-    return found
 
 
 @settings(max_examples=200)
