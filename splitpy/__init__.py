@@ -4,9 +4,19 @@ The names in `__all__` are the Python API, which docs/python.md describes. Every
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from splitpy.core.errors import DataError, SplitpyError, UsageError
+
+if TYPE_CHECKING:
+    from splitpy.workflows.api import count, load_assay, read_bus
+    from splitpy.workflows.bus_correct import correct as correct_bus
+    from splitpy.workflows.bus_count import count as count_bus
+    from splitpy.workflows.bus_sort import sort as sort_bus
+    from splitpy.workflows.index import build_index
+    from splitpy.workflows.map import map_reads
+    from splitpy.workflows.ref import build_reference
+    from splitpy.workflows.split import split
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,8 +27,11 @@ __all__ = [
     "build_index",
     "build_reference",
     "correct_bus",
+    "count",
     "count_bus",
+    "load_assay",
     "map_reads",
+    "read_bus",
     "sort_bus",
     "split",
 ]
@@ -28,8 +41,11 @@ _WORKFLOWS = {
     "build_index": ("index", "build_index"),
     "build_reference": ("ref", "build_reference"),
     "correct_bus": ("bus_correct", "correct"),
+    "count": ("api", "count"),
     "count_bus": ("bus_count", "count"),
+    "load_assay": ("api", "load_assay"),
     "map_reads": ("map", "map_reads"),
+    "read_bus": ("api", "read_bus"),
     "sort_bus": ("bus_sort", "sort"),
     "split": ("split", "split"),
 }

@@ -21,10 +21,13 @@ def _shown(path: str) -> str:
 
 
 class FitCheck:
-    """Sees batches in order. Each large run is judged by its first reads, and small ones together."""
+    """Sees batches in order. Each large run is judged by its first reads, and small ones together.
 
-    def __init__(self, layout: Layout, technology: str, runs: Sequence[Sequence[str]]) -> None:
-        self._layout, self._technology, self._runs = layout, technology, runs
+    `flag` is how the user chose the layout, such as "-x 10xv3".
+    """
+
+    def __init__(self, layout: Layout, flag: str, runs: Sequence[Sequence[str]]) -> None:
+        self._layout, self._flag, self._runs = layout, flag, runs
         self._run = -1
         self._seen = 0  # reads of this run
         self._longest = self._longest_of_all = np.zeros(layout.files, np.int32)
@@ -57,7 +60,7 @@ class FitCheck:
                 )
             if parts and not counts[1:].any():
                 raise DataError(
-                    f"{path}: no read has a {what} of up to {MOST_BASES} bases where -x {self._technology} "
+                    f"{path}: no read has a {what} of up to {MOST_BASES} bases where {self._flag} "
                     "puts it: give each part its stop, and check the order of the files"
                 )
 
@@ -72,8 +75,8 @@ class FitCheck:
                         _shown(run[part.file]) if whole else f"{_shown(run[0])}, file {part.file} of each set"
                     )
                     raise DataError(
-                        f"{place}: {which_reads} has more than {longest[part.file]} bases, but -x "
-                        f"{self._technology} needs {needed} for the {what} ({part}): check the technology, "
+                        f"{place}: {which_reads} has more than {longest[part.file]} bases, but "
+                        f"{self._flag} needs {needed} for the {what} ({part}): check the technology, "
                         "and the order of the files"
                     )
 
@@ -89,5 +92,5 @@ class FitCheck:
             if mates > 1:
                 raise DataError(
                     f"{_shown(self._runs[self._run][0])}: by their names, the reads come in sets of {mates}, "
-                    f"but -x {self._technology} takes sets of {self._layout.files}: check its file numbers"
+                    f"but {self._flag} takes sets of {self._layout.files}: check its file numbers"
                 )

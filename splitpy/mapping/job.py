@@ -62,7 +62,7 @@ class MapJob:
             dfk_onlist=dfk_onlist,
         )
         self.mapping = Mapping(index, plan.layout, options)
-        self.check: FitCheck | None = FitCheck(plan.layout, plan.technology, plan.samples.runs)
+        self.check: FitCheck | None = FitCheck(plan.layout, f"-x {plan.technology}", plan.samples.runs)
         self.files: dict[str, Output] = {}
 
     def open(self, outputs: Outputs, folder: StrPath, *, with_records: bool = True) -> None:

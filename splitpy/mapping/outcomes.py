@@ -11,6 +11,8 @@ from splitpy.index.store import VERSION, Summary
 MAPPED, NO_KMER, CONFLICT, D_LISTED, WRONG_STRAND, OTHER_STRAND, TOO_SHORT, UNUSABLE = range(8)
 OUTCOMES = 8
 _POOR_SHARE = 0.1
+KALLISTO_FLAGS = dict(zip(Strand, ("--fr-stranded", "--rf-stranded", "--unstranded"), strict=True))
+KB_FLAGS = {strand: f"--strand {strand}" for strand in Strand}
 
 
 @dataclass(frozen=True)
@@ -75,17 +77,19 @@ def run_info(report: MapReport, index: Summary, strand: Strand, start_time: str,
     return json.dumps(fields, indent="\t") + "\n"
 
 
-def poor_mapping(report: MapReport, k: int, strand: Strand) -> str | None:
+def poor_mapping(
+    report: MapReport, k: int, strand: Strand, flags: dict[Strand, str] = KALLISTO_FLAGS
+) -> str | None:
     """A warning with the likely cause, where under a tenth of the reads mapped."""
     if not report.processed:
         return "the input holds no reads"
     if report.mapped >= _POOR_SHARE * report.processed:
         return None
     opening = f"only {report.percent(report.mapped)} % of the reads mapped"
-    other_flag = "--rf-stranded" if strand is Strand.FORWARD else "--fr-stranded"
+    other_flag = flags[Strand.REVERSE if strand is Strand.FORWARD else Strand.FORWARD]
     other_strand = (
         f"{report.percent(report.other_strand)} % would have mapped on the other strand: "
-        f"try {other_flag}, or --unstranded"
+        f"try {other_flag}, or {flags[Strand.UNSTRANDED]}"
     )
     cause = max(report.unmapped, key=report.unmapped.__getitem__)
     if report.other_strand > report.mapped and 2 * report.other_strand > report.unmapped[cause]:
@@ -94,7 +98,7 @@ def poor_mapping(report: MapReport, k: int, strand: Strand) -> str | None:
         "no_kmer": "have no k-mer in the index: check the species, the order of the files and -x",
         "conflict": "have k-mers that share no target: the files may not be mates, or -k too small",
         "d_listed": "are D-listed: they may be genomic DNA, or unspliced RNA that needs a nac index",
-        "wrong_strand": "lie on the wrong strand, or have both mates on one: try --unstranded",
+        "wrong_strand": f"lie on the wrong strand, or have both mates on one: try {flags[Strand.UNSTRANDED]}",
         "too_short": f"have fewer than k = {k} bases of cDNA: check -x and the files' order, or lower -k",
         "unusable_barcode": "lack a whole barcode or UMI: check the order of the files and -x",
     }[cause]

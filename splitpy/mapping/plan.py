@@ -44,7 +44,7 @@ def _runs(paths: list[str], files: int, technology: str) -> list[list[str]]:
     return [paths[start : start + files] for start in range(0, len(paths), files)]
 
 
-def _check_room_for_samples(layout: Layout, samples: Samples) -> None:
+def check_room_for_samples(layout: Layout, samples: Samples) -> None:
     length = fixed_length(layout.barcode)
     if max(samples.numbers) >> 2 * (MOST_BASES - length):
         raise UsageError(
@@ -99,5 +99,5 @@ def plan_input(
             f"{batch}: each line has {len(given)} read files, but -x {technology} takes {per_run}"
         )
     if batch_barcodes:
-        _check_room_for_samples(layout, samples)
+        check_room_for_samples(layout, samples)
     return Plan(technology, layout, samples, bulk or listed is not None, bulk or batch_barcodes)

@@ -1,0 +1,178 @@
+"""One folder of counts: its matrices under kb's names, and the tables of their rows and columns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from splitpy.bus.depth import Depth, measure_depth
+from splitpy.bus.replace import Place
+from splitpy.core.outputs import Outputs
+from splitpy.counting.options import DEFAULT_SEED, matrix_suffixes
+from splitpy.formats.bus import BusReader
+from splitpy.formats.matrix import MatrixWriter, entries_of
+from splitpy.formats.matrix_blocks import read_blocks, read_shape
+from splitpy.workflows import bus_count
+from splitpy.workflows.count import tree
+from splitpy.workflows.count.options import PARTS
+from splitpy.workflows.count.plan import CountPlan
+from splitpy.workflows.count.rows import SUBPOOL, Rows, describe_rows
+
+
+@dataclass(frozen=True)
+class Counts:
+    stem: Path
+    rows: Rows
+    layers: dict[str, Path]  # every matrix: "" is the counts of a run without nac
+
+    def file(self, suffix: str) -> Path:
+        return self.stem.with_name(f"{self.stem.name}.{suffix}")
+
+    @property
+    def summed(self) -> list[Path]:
+        """The matrices whose sum is all that was counted."""
+        return [self.layers[name] for name in ([""] if "" in self.layers else PARTS["total"])]
+
+    @property
+    def has_prefixes(self) -> bool:
+        return self.file("barcodes.prefix.txt").exists()
+
+
+@dataclass(frozen=True)
+class Counted:
+    counts: Counts
+    depth: Depth
+    summary: bus_count.CountSummary
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    with Outputs() as outputs:
+        outputs.open(path).write_text("".join(f"{line}\n" for line in lines))
+
+
+def stem_in(plan: CountPlan, folder: Path) -> Path:
+    is_kite = str(plan.options.workflow).startswith("kite")
+    return folder / f"cells_x_{'tcc' if plan.options.tcc else 'features' if is_kite else 'genes'}"
+
+
+def _layer_name(suffix: str, is_nac: bool) -> str:
+    """kb calls bustools' first and second matrices mature and nascent."""
+    words = suffix.split(".")[1:-1]
+    if is_nac and words[:1] in ([], ["mean"], ["variance"]):
+        words.insert(0, "mature")
+    return ".".join("nascent" if word == "2" else word for word in words)
+
+
+def _write_sums(plan: CountPlan, counts: Counts) -> None:
+    shape = read_shape(counts.summed[0])
+    with Outputs() as outputs:
+        counts.layers.update({name: counts.file(f"{name}.mtx") for name in plan.sums})
+        writers = {name: MatrixWriter(outputs, counts.layers[name]) for name in plan.sums}
+        for first, blocks in read_blocks(counts.summed):
+            for name, writer in writers.items():
+                parts = [blocks[PARTS["total"].index(part)] for part in PARTS[name]]
+                writer.write(entries_of(sum(parts[1:], parts[0])), first)
+        for writer in writers.values():
+            writer.finish(shape.rows, shape.columns)
+
+
+def write_metadata(counts: Counts) -> None:
+    if counts.rows.labels or counts.rows.wells:
+        with Outputs() as outputs:
+            table = counts.rows.table(with_prefixes=counts.has_prefixes)
+            outputs.open(counts.file("metadata.tsv")).write_text(table)
+
+
+def _is_reshaped(plan: CountPlan, variant: str) -> bool:
+    table = plan.replacements
+    if table is None or variant != tree.MODIFIED:
+        return False
+    return table.place in (Place.PREFIX_START, Place.PREFIX_END) or table.old_length != table.new_length
+
+
+def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, scratch: Path) -> Counted:
+    """`folder` lies beside the files of mapping."""
+    options, reference, stem = plan.options, plan.reference, stem_in(plan, folder)
+    counts_reads = variant == tree.INTERNAL or not plan.library.has_umis
+    bootstraps = 0 if plan.quantifies or counts_reads else options.bootstraps
+    resolution = options.resolution
+    if counts_reads:  # no UMI can be mended, but a read can still be shared
+        resolution = "gene-em" if resolution.endswith("-em") else "gene"
+    if reference.nascent:
+        write_lines(scratch / "nascent.txt", reference.nascent)
+    summary = bus_count.count(
+        files=[records],
+        output=stem,
+        genemap=reference.genes,
+        ecmap=folder.parent / "matrix.ec",
+        txnames=folder.parent / "transcripts.txt",
+        genecounts=not options.tcc,
+        umi_gene=not counts_reads,
+        multiplicities=counts_reads,
+        multimapping=options.mm or options.tcc,
+        split=scratch / "nascent.txt" if reference.nascent else None,
+        resolution=resolution,
+        tiers=options.tiers,
+        bootstraps=bootstraps,
+        seed=options.seed if bootstraps else None,
+        threads=options.threads,
+    )
+    depth = measure_depth(records)
+    with BusReader([records]) as reader:
+        length = reader.header.barcode_length
+    rows = describe_rows(
+        plan, depth, length, is_reshaped=_is_reshaped(plan, variant), by_primer=variant == tree.BY_PRIMER
+    )
+    counts = Counts(stem, rows, {})
+    for suffix in matrix_suffixes(split=bool(reference.nascent), tiers=options.tiers, bootstraps=bootstraps):
+        name = _layer_name(suffix, bool(reference.nascent))
+        counts.layers[name] = Path(f"{stem}{suffix}").rename(counts.file(f"{name}.mtx".lstrip(".")))
+    if plan.sums:
+        _write_sums(plan, counts)
+    if not options.tcc:
+        write_lines(counts.file("genes.names.txt"), reference.gene_names())
+    write_metadata(counts)
+    return Counted(counts, depth, summary)
+
+
+def _fragments_by_row(counts: Counts, runs: list[int], measured: Path, target: Path) -> Path:
+    """flens.txt has a line for each run of files, where `quant` takes one for each row, or one for all."""
+    lines = np.loadtxt(measured, np.int64, ndmin=2)
+    samples = counts.rows.labels.get(SUBPOOL) or counts.rows.labels.get("sample")
+    if samples is None or len(lines) == 1 or not len(samples.numbers):
+        lines = lines.sum(axis=0, keepdims=True)
+    else:
+        by_sample = np.zeros((len(samples.names), lines.shape[1]), np.int64)
+        np.add.at(by_sample, runs, lines)
+        lines = by_sample[samples.numbers]
+    write_lines(target, (" ".join(map(str, line)) for line in lines.tolist()))
+    return target
+
+
+def quantify_counts(plan: CountPlan, counts: Counts, folder: Path, variant: str, scratch: Path) -> None:
+    from splitpy.workflows.quant import quantify
+
+    options, mapping = plan.options, plan.library.mapping
+    # A molecule with a UMI counts once, however long it is.
+    has_lengths = not (options.no_fragment or options.quant_umis or variant == tree.WITH_UMI)
+    measured = None
+    if has_lengths and mapping.layout.paired:
+        measured = _fragments_by_row(
+            counts, mapping.samples.numbers, folder.parent / "flens.txt", scratch / "flens.txt"
+        )
+    quantify(
+        counts.layers[""],
+        ec=counts.file("ec.txt"),
+        output_dir=folder,
+        index=options.index,
+        t2g=plan.reference.t2g,
+        fragment_lengths=measured,
+        fragment_mean=options.fragment_l if has_lengths else None,
+        fragment_sd=options.fragment_s if has_lengths else None,
+        bootstraps=options.bootstraps,
+        seed=DEFAULT_SEED if options.seed is None else options.seed,
+        matrix_to_files=options.matrix_to_files,
+        matrix_to_directories=options.matrix_to_directories,
+        threads=options.threads,
+    )
