@@ -47,9 +47,9 @@ _COLUMNS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "effective_umis": ("Effective UMIs", "As their collisions imply", _COUNT | _HIDDEN),
     "percent_collided": ("UMI collisions", "Molecules lost to a shared UMI", _LOSS | _HIDDEN),
 }
-# MultiQC puts names into HTML unescaped, and decodes entities on the way to its dialogs. It also takes a
-# name for a path. Full-width forms read the same, and mean nothing to either.
-_INERT = {ord(sign): ord(sign) + 0xFEE0 for sign in "<>&\"'`/\\"}
+# MultiQC takes a name for a path, and puts it unescaped into text and attributes, from where its scripts
+# read it decoded. Look-alikes mean nothing there, and a word joiner keeps & from starting an entity.
+_INERT = str.maketrans("<>\"'`/\\", "\u2039\u203a\u201d\u2019\u2018\u2215\u2216") | {ord("&"): "&\u2060"}
 
 
 def _inert(text: str) -> str:
@@ -117,13 +117,14 @@ def custom_content(run: Run, figures: Figures, verdict: Verdict) -> str:
     name = _inert(run.name) or "splitpy"
     rows = {name: _run_row(run, figures, verdict)}
     for group in figures.cells.samples if figures.cells else ():
-        rows[f"{name}: {_inert(group.name)}"] = _group_row(group)
+        # The sample first: MultiQC cuts names at such as ".sorted", and merges rows that then match.
+        rows[f"{_inert(group.name)} ({name})"] = _group_row(group)
     content = {
         "id": "splitpy",
         "section_name": "splitpy",
         "description": "Reads to count matrices: a row for each run, and for each of its samples.",
         "plot_type": "table",
-        "pconfig": {"id": "splitpy_table", "title": "splitpy: runs and samples"},
+        "pconfig": {"id": "splitpy_table", "title": "splitpy: runs and samples", "sort_rows": False},
         "headers": {
             key: {"title": title, "description": about, **style}
             for key, (title, about, style) in _COLUMNS.items()

@@ -61,7 +61,7 @@ def test_the_json_has_the_figures_that_the_run_was_built_with():
             "percent_doublets": 8,  # 4 % are mixed, and as many again are of one species
         }
     )
-    assert [content["data"][f"pilot: {name}"]["cells"] for name in run.barcodes.samples] == [334, 333, 333]
+    assert [content["data"][f"{name} (pilot)"]["cells"] for name in run.barcodes.samples] == [334, 333, 333]
     assert all(row.keys() <= content["headers"].keys() for row in content["data"].values())
     stages = content["report"]["stages"]
     assert [stage["entered"] for stage in stages] == [10_000_000, 9_800_000, 8_600_000, 7_400_000]
@@ -147,7 +147,7 @@ def test_a_sample_without_a_knee_has_no_cells_and_one_warning():
     changes = with_barcodes(calling=calling, is_cell=given.is_cell | (given.sample == 0))
     page, content = write(good_run(**changes, warnings=["sample liver: the sizes fall evenly"]))
     assert (content["data"]["pilot"]["cells"], content["data"]["pilot"]["warnings"]) == (666, 1)
-    assert "cells" not in content["data"]["pilot: liver"]
+    assert "cells" not in content["data"]["liver (pilot)"]
     assert "There is no knee in liver" in page
     assert "The sizes fall evenly." in page
 
@@ -206,17 +206,22 @@ def test_users_names_add_no_markup_to_either_file():
     assert "pilot</title></svg></style></pre><script>console.error('ran')</script>" in Page(page).text
     assert "{{ 7 * 7 }}" in Page(page).text
     assert not re.search("[<>]", json.dumps(content))
-    assert not re.search("[<>&\"'/]", "".join(content["data"]))
+    assert not re.search("[<>\"'/]|&amp;[#\\w]", "".join(content["data"]))
     assert html.unescape(content["report"]["name"]).startswith("pilot</title>")
 
 
 @pytest.mark.skipif(not shutil.which("multiqc"), reason="multiqc is not on PATH")
 def test_multiqc_joins_runs_in_one_table(folder):
-    for name, run in {"a": good_run(), "b": hostile_run(), "c": model.Run("bulk", counted_reads=5)}.items():
+    for name, run in {
+        "a": good_run(),
+        "b": hostile_run(),
+        "c": model.Run("bulk", counted_reads=5),
+        "d": replace(good_run(), name="x.sorted"),
+    }.items():
         write(run, name)
     flags = ["--strict", "--no-version-check", "--no-ai", "--no-megaqc-upload"]
     subprocess.run(["multiqc", *flags, "."], check=True, capture_output=True)
     rows = json.loads((folder / "multiqc_data/multiqc_data.json").read_text())["report_saved_raw_data"]
     (table,) = rows.values()
-    assert (len(table), table["pilot"]["cells"], table["bulk"]["input_reads"]) == (9, 1000, 5)
+    assert (len(table), table["pilot"]["cells"], table["bulk"]["input_reads"]) == (13, 1000, 5)
     assert "<img src=pwned" not in (folder / "multiqc_report.html").read_text()
