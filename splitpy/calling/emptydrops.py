@@ -13,6 +13,7 @@ from splitpy.calling.rows import Rows, Split
 
 _SURELY_EMPTY = 100  # molecules: the paper's limit, for deep data
 _FEWEST_AMBIENT = 200  # molecules
+_FAVOURED = 200  # about so many of the largest barcodes weigh alike
 _ROUNDS = 10_000, 200_000
 
 
@@ -52,6 +53,15 @@ def _fit(rows: Rows, ambient: Sequence[Array], sizes: Array) -> Array:
     return priors
 
 
+def _favour(tests: int) -> Array:
+    """Weights by rank, with a mean of one. They keep the rate (Genovese et al. 2006).
+
+    Without them, thousands of tiny barcodes, which no test could call, would raise the bar for the rest.
+    """
+    favour = 1 / (_FAVOURED + np.arange(tests))
+    return favour / favour.mean()
+
+
 def discoveries(p: Array, fdr: float) -> Array:
     """Which tests pass by the rule of Benjamini and Hochberg (1995)."""
     ascending = np.sort(p)
@@ -77,9 +87,11 @@ def recover(rows: Rows, splits: Sequence[Split], fdr: float, threads: int) -> li
         if not len(group):
             verdicts.append((split.above, "Too little lies below the cut for emptydrops, which adds none."))
             continue
-        # Enough for ten barcodes that beat every simulation to pass.
-        rounds = int(np.clip(len(group) / fdr / 10, *_ROUNDS))
-        added = group[discoveries(p_values(fitted, sizes[group], weights[group], rounds, threads), fdr)]
+        favour = _favour(len(group))
+        # Enough for three large barcodes that beat every simulation to pass.
+        rounds = int(np.clip(len(group) / (3 * fdr * favour[0]), *_ROUNDS))
+        p = p_values(fitted, sizes[group], weights[group], rounds, threads)
+        added = group[discoveries(p / favour, fdr)]
         remark = (
             f"Of {len(group):,} smaller barcodes, emptydrops adds {len(added):,} that differ from ambient "
             f"RNA, at a false discovery rate of {100 * fdr:g} %."

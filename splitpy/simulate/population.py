@@ -30,8 +30,16 @@ def _cumulative(weights: Array) -> Array:
     return sums / sums[..., -1:]
 
 
+def _by_genome(expression: Array, species: Array) -> Array:
+    """Each type once for each genome, with that genome's genes alone."""
+    if not species.any():
+        return expression
+    expression = np.vstack([expression * (species == genome) for genome in np.unique(species)])
+    return expression / expression.sum(axis=1, keepdims=True)
+
+
 class Population:
-    """The first barcodes are cells of a few types, the small ones last. The rest have a mix of all types.
+    """The first barcodes are cells of a few types, the small ones last. The rest hold ambient RNA.
 
     `species` gives each gene's genome, as a number. A cell expresses one of them.
     """
@@ -39,16 +47,18 @@ class Population:
     def __init__(self, rng: np.random.Generator, species: Array, mix: Mix) -> None:
         self.mix = mix
         genes, genomes = len(species), int(species.max()) + 1
-        expression = rng.lognormal(0, 1.4, genes) * rng.lognormal(0, 0.7, (_CELL_TYPES, genes))
-        if genomes > 1:
-            expression = np.vstack([expression * (species == genome) for genome in range(genomes)])
-            expression /= expression.sum(axis=1, keepdims=True)
-        self.ambient_type = len(expression)
-        self.gene_shares = _cumulative(np.vstack([expression, expression.mean(axis=0)]))
-        types = rng.integers(0, self.ambient_type, mix.cells)
+        typical = rng.lognormal(0, 1.4, genes)
+        common = _by_genome(typical * rng.lognormal(0, 0.7, (_CELL_TYPES, genes)), species)
+        types = rng.integers(0, len(common), mix.cells)
         self.species_of = types // _CELL_TYPES
-        self.type_of = np.concatenate([types, np.full(mix.empty, self.ambient_type)])
         self.large_cells = mix.cells - round(mix.small_cells * mix.cells)
+        profiles = [common]
+        if mix.small_cells:  # as lymphocytes are in a tissue: a type that ambient RNA hardly shows
+            profiles.append(_by_genome(typical * rng.lognormal(0, 1.4, (1, genes)), species))
+            types[self.large_cells :] = genomes * _CELL_TYPES + self.species_of[self.large_cells :]
+        self.gene_shares = _cumulative(np.vstack([*profiles, common.mean(axis=0)]))
+        self.ambient_type = len(self.gene_shares) - 1
+        self.type_of = np.concatenate([types, np.full(mix.empty, self.ambient_type)])
         self.barcode_shares = _cumulative(self._sizes(rng))
 
     def _sizes(self, rng: np.random.Generator) -> Array:

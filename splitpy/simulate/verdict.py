@@ -1,13 +1,14 @@
 """How well a count matrix recovers the truth of a simulated run."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from splitpy.calling.cells import call_by_size
 from splitpy.core.outputs import StrPath
 from splitpy.counting.agreement import agreement
-from splitpy.counting.cells import call_cells
 from splitpy.formats.matrix import CountMatrix
 from splitpy.simulate.truth import Truth
 from splitpy.tags.mapping_file import mapping_lines
@@ -27,9 +28,16 @@ def named_by_tags(matrix: CountMatrix, mapping: StrPath) -> CountMatrix:
     return matrix._replace(barcodes=[tags[barcode] for barcode in matrix.barcodes])
 
 
-def judge(matrix: CountMatrix, truth: Truth, *, with_introns: bool) -> Verdict:
-    """`with_introns` says whether unspliced molecules should have been counted."""
-    found = set(itertools.compress(matrix.barcodes, call_cells(matrix.counts.sum(axis=1))))
+def judge(
+    matrix: CountMatrix, truth: Truth, *, with_introns: bool, cells: Sequence[str] | None = None
+) -> Verdict:
+    """`with_introns` says whether unspliced molecules should have been counted.
+
+    `cells` are the barcodes that were called, by default those above the knee.
+    """
+    if cells is None:
+        cells = list(itertools.compress(matrix.barcodes, call_by_size(matrix.counts.sum(axis=1)).is_cell))
+    found = set(cells)
     expected = truth.total if with_introns else truth.spliced
     pair = [one.aligned(truth.cells, expected.genes) for one in (matrix, expected)]
     return Verdict(

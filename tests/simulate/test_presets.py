@@ -7,7 +7,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from splitpy.core.dna import reverse_complement
+from splitpy.assay.presets import open_assay
+from splitpy.assay.rounds import tags_of as decoded
+from splitpy.core.dna import encode_barcode, reverse_complement
 from splitpy.formats.fasta import read_fasta
 from splitpy.formats.onlist import shipped_onlist
 from splitpy.simulate.chemistry import Round
@@ -130,10 +132,6 @@ def test_10x_v4(folder):
 
 @pytest.mark.parametrize("assay", ["split-seq", "split-seq-v1", "swift-seq", "swift-seq-5-round"])
 def test_the_truths_rows_are_the_presets_barcodes(folder, assay):
-    from splitpy.assay.presets import open_assay
-    from splitpy.assay.rounds import tags_of as decoded
-
-    from splitpy.core.dna import encode_barcode
 
     simulate(output=folder, assay=assay, **CLEAN)
     truth = Truth.load(folder).as_counted()

@@ -146,12 +146,13 @@ def test_the_presets_hold_the_published_oligos(shared):
         }
 
 
-@pytest.mark.parametrize("assay", ["split-seq", "swift-seq"])
-def test_a_presets_table_has_the_tags_of_its_lists(assay):
+@pytest.mark.parametrize(
+    ("assay", "lists"),
+    [("split-seq", "round1-dt round1-hexamer round2 round3"), ("swift-seq", "terminal odd rt")],
+)
+def test_a_presets_table_has_the_tags_of_its_lists(assay, lists):
     configs = resources.files("splitpy.configs")
-    listed = {
-        pair for path in (configs / assay).iterdir() for pair in tags_of(f"{assay}/{path.name}").items()
-    }
+    listed = {pair for name in lists.split() for pair in tags_of(f"{assay}/{name}.tsv").items()}
     rows = [line.split("\t") for line in (configs / f"{assay}.txt").read_text().splitlines()]
     tags = {(row[1], row[2].strip("*")) for row in rows if len(row) > 1 and row[1] not in ("ids", "splint")}
     assert tags == listed

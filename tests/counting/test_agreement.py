@@ -1,16 +1,8 @@
-import numpy as np
 import pytest
 from scipy import sparse
 
 from splitpy.counting.agreement import agreement
-from splitpy.counting.cells import call_cells
 from splitpy.formats.matrix import CountMatrix
-
-
-def test_cells_have_a_tenth_of_the_barcode_that_holds_the_median_molecule():
-    molecules = np.array([1, 1000, 99, 1200, 100, 0, 900, 5])
-    assert np.flatnonzero(call_cells(molecules)).tolist() == [1, 3, 4, 6]
-    assert call_cells(np.zeros(2)).tolist() == [False, False]
 
 
 def test_agreement_matches_rows_and_columns_by_name():
