@@ -63,8 +63,8 @@ def _lengthened(library: Library, read: Read) -> Read:
         if is_lost and not library.has_primer_between(read.path.start, seen.number):
             needed = seen.start + seen.region.longest
             warn(
-                f'{seen.region.fields.place}: "{read.name}" needs {needed} bases to reach "{seen.region.name}", '
-                f"so its max_len of {read.longest} is taken for a mistake"
+                f'{seen.region.fields.place}: "{read.name}" needs {needed} bases to reach '
+                f'"{seen.region.name}", so its max_len of {read.longest} is taken for a mistake'
             )
             return read._replace(longest=needed)
     return read
