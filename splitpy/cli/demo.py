@@ -10,18 +10,17 @@ import click
 @click.option("--seed", type=click.IntRange(0), default=1, help="Of the simulation.")
 @click.option("-t", "--threads", type=click.IntRange(1), default=2)
 def command(**options: Any) -> None:
-    """Simulate a small SPLiT-seq run in FOLDER, take it to a count matrix, and check that against truth."""
+    """Simulate a small SPLiT-seq run in FOLDER, count it, and check the matrix against the truth."""
     from splitpy.workflows.demo import demo
 
-    reads, barcoded, mapped, molecules, verdict, matrix = demo(**options)
+    reads, counted, verdict, matrix, report = demo(**options)
     click.echo(
         f"read pairs            {reads:,}\n"
-        f"with all barcodes     {barcoded:,} ({barcoded / reads:.1%})\n"
-        f"mapped                {mapped:,} ({mapped / reads:.1%})\n"
-        f"molecules counted     {molecules:,}\n"
+        f"counted               {counted:,} ({counted / reads:.1%})\n"
         f"cells found           {verdict.found_cells:,}, of which {verdict.true_cells_found:,} are among the "
         f"{verdict.simulated_cells:,} simulated\n"
         f"agreement with truth  {verdict.agreement:.1%} of the cells' counts "
         f"(correlation {verdict.correlation:.4f})\n"
-        f"matrix                {click.format_filename(matrix)}"
+        f"matrix                {click.format_filename(matrix)}\n"
+        f"report                {click.format_filename(report)}"
     )

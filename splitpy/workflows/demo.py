@@ -1,41 +1,39 @@
 """`splitpy demo`: a small simulated SPLiT-seq run, from its genome and reads to a judged count matrix."""
 
-import contextlib
+import shlex
 from pathlib import Path
 from typing import NamedTuple
 
-from splitpy.assay.layout import Strand
-from splitpy.core.errors import UsageError, note
+from splitpy.core.errors import UsageError, note, quietly
 from splitpy.core.outputs import StrPath
 from splitpy.formats.matrix import read_counts
 from splitpy.simulate.truth import Truth
-from splitpy.simulate.verdict import Verdict, judge, named_by_tags
-from splitpy.workflows import bus_count, bus_sort
-from splitpy.workflows.map import map_reads
+from splitpy.simulate.verdict import Verdict, judge
+from splitpy.workflows.count import tree
+from splitpy.workflows.count.job import run_count
+from splitpy.workflows.count.options import CountOptions
 from splitpy.workflows.ref import build_reference
 from splitpy.workflows.simulate import simulate
-from splitpy.workflows.split import split
 
-_STEPS = ("simulated", "reference", "split", "mapped", "counts")
+_ASSAY = "split-seq-v2"
+_STEPS = ("simulated", "reference", "counts")
 _MARK = "README.txt"
 _README = """\
 Made by `splitpy demo`.
 
-simulated/  the genome, the reads and the truth (splitpy simulate)
+simulated/  the genome, the reads, a sample sheet and the truth (splitpy simulate)
 reference/  spliced and nascent targets, and their index (splitpy ref --workflow nac)
-split/      the reads as pseudobarcode + cDNA, their UMIs, and each pseudobarcode's tags (splitpy split)
-mapped/     BUS records (splitpy map, splitpy bus sort)
-counts/     the matrix of barcodes by genes (splitpy bus count)
+counts/     the matrices and report.html (splitpy count --assay split-seq-v2)
 """
+_SAMPLES = "sample,wells\ncontrol,A1-D12\ntreated,E1-H12\n"
 
 
 class DemoResult(NamedTuple):
     reads: int
-    barcoded: int
-    mapped: int
-    molecules: int
+    counted_reads: int
     verdict: Verdict
     matrix: Path
+    report: Path
 
 
 def _claim(folder: Path) -> None:
@@ -51,18 +49,21 @@ def _claim(folder: Path) -> None:
 
 def demo(*, folder: StrPath = "splitpy-demo", seed: int = 1, threads: int = 2) -> DemoResult:
     _claim(Path(folder))
-    run, reference, tagged, mapped, counts = (Path(folder, step) for step in _STEPS)
+    run, reference, counts = (Path(folder, step) for step in _STEPS)
+    index, t2g, samples = reference / "index.idx", reference / "t2g.txt", run / "samples.csv"
 
-    note("1/5 simulating a genome and a SPLiT-seq run")
-    simulate(output=run, assay="split-seq", reads=200_000, cells=100, genes=300, gene_length=5000, seed=seed)
+    note("1/3 simulating a genome and a SPLiT-seq run")
+    with quietly():
+        simulate(output=run, assay=_ASSAY, reads=300_000, cells=200, genes=300, gene_length=5000, seed=seed)
+    samples.write_text(_SAMPLES)
 
-    note("2/5 building the reference")
+    note("2/3 building the reference")
     build_reference(
         genomes=[run / "genome.fa"],
         annotations=[run / "genes.gtf"],
         workflow="nac",
-        index=reference / "index.idx",
-        t2g=reference / "t2g.txt",
+        index=index,
+        t2g=t2g,
         cdna=reference / "cdna.fa",
         nascent=reference / "nascent.fa",
         cdna_names=reference / "cdna.txt",
@@ -71,47 +72,23 @@ def demo(*, folder: StrPath = "splitpy-demo", seed: int = 1, threads: int = 2) -
         threads=threads,
     )
 
-    note("3/5 finding barcodes")
-    inputs = [path.resolve() for path in (run / "split-seq.txt", run / "R1.fastq.gz", run / "R2.fastq.gz")]
-    tagged.mkdir(exist_ok=True)
-    with contextlib.chdir(tagged):  # extracted UMIs go to the working directory
-        kept = split(
-            inputs[1:],
-            config=str(inputs[0]),
-            n_fastqs=2,
-            assign=True,
-            mapping="mapping.txt",
-            select=[0],
-            output=["cdna.fastq.gz"],
-            gzip=True,
-            threads=threads,
-        )
-
-    note("4/5 mapping")
-    report = map_reads(
-        [tagged / "cdna.fastq.gz", tagged / "umi.fastq.gz"],
-        index=reference / "index.idx",
-        output=mapped,
-        technology="0,0,16:1,0,10:0,16,0",
-        strand=Strand.FORWARD,
+    reads = [run / "R1.fastq.gz", run / "R2.fastq.gz"]
+    words = ["--assay", _ASSAY, "--samples", samples, "-i", index, "-g", t2g, "-o", counts, *reads]
+    line = shlex.join(["splitpy", "count", *map(str, words)])
+    note(f"3/3 {line}")
+    options = CountOptions(
+        assay=_ASSAY,
+        samples=samples,
+        index=index,
+        t2g=t2g,
+        output=counts,
+        overwrite=True,
         threads=threads,
+        command_line=line,
     )
-
-    note("5/5 counting")
-    bus_sort.sort(files=[mapped / "output.bus"], output=mapped / "sorted.bus", threads=threads)
-    stem = counts / "cells_x_genes"
-    counted = bus_count.count(
-        files=[mapped / "sorted.bus"],
-        output=stem,
-        genemap=reference / "t2g.txt",
-        ecmap=mapped / "matrix.ec",
-        txnames=mapped / "transcripts.txt",
-        genecounts=True,
-        umi_gene=True,
-    )
-    verdict = judge(
-        named_by_tags(read_counts(stem), tagged / "mapping.txt"), Truth.load(run), with_introns=True
-    )
+    result = run_count(reads, options)
+    cells = read_counts(counts / tree.FILTERED / "cells_x_genes", ".total.mtx")
+    verdict = judge(cells, Truth.load(run).as_counted(), with_introns=True, cells=cells.barcodes)
     return DemoResult(
-        kept.reads_in, kept.written, report.mapped, counted.molecules, verdict, stem.with_suffix(".mtx")
+        result.run.input_reads, result.run.counted_reads, verdict, result.h5ad, counts / tree.REPORT
     )

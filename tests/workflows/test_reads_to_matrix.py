@@ -93,13 +93,14 @@ def test_the_nac_workflow_tells_unspliced_molecules_from_spliced(run):
 
 def test_the_demo_prints_what_its_files_hold(splitpy, folder):
     result = splitpy("demo", "here")
-    matrix = named_by_tags(read_counts("here/counts/cells_x_genes"), "here/split/mapping.txt")
-    truth = Truth.load("here/simulated")
+    matrix = read_counts("here/counts/counts_filtered/cells_x_genes", ".total.mtx")
+    truth = Truth.load("here/simulated").as_counted()
     counted, true = (one.aligned(truth.cells, matrix.genes).counts.toarray() for one in (matrix, truth.total))
     share = 1 - 2 * abs(counted - true).sum() / (counted + true + abs(counted - true)).sum()
     assert share > 0.85
     assert f"agreement with truth  {share:.1%}" in result.stdout.decode()
-    assert "100, of which 100 are among the 100 simulated" in result.stdout.decode()
+    assert "200, of which 200 are among the 200 simulated" in result.stdout.decode()
+    assert "<html" in (folder / result.stdout.decode().split()[-1]).read_text()
 
 
 def test_the_demo_does_not_write_over_other_files(splitpy, folder):

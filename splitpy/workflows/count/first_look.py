@@ -1,5 +1,6 @@
 """Judging a job by its first reads, so that a wrong assay or a full disk costs seconds and not a night."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -20,7 +21,8 @@ FIRST_READS = 80_000  # a batch more is still under 100,000
 _SAMPLE_READS = 5000
 _DOUBTFUL = 0.25  # of the reads fit. The lists of 10x versions 2 and 3 share a tenth of their barcodes
 _HOPELESS = 0.1
-_HOPELESS_FOR_OWN_LIST = 0.01  # which may name only some of the cells
+_HOPELESS_FOR_FEW_CELLS = 0.01
+_FEW_CELLS = 100_000  # a user's list that is shorter may name only some of the cells
 
 
 class FitLook:
@@ -28,6 +30,9 @@ class FitLook:
 
     def __init__(self, plan: CountPlan, table: OnlistTable | None) -> None:
         self.library, self.table = plan.library, table
+        self.is_own = self.library.correction is Correction.FILE
+        listed = math.prod(len(column.barcodes) for column in plan.onlist or ())
+        self.lists_few_cells = self.is_own and listed < _FEW_CELLS
         self.is_strict = not plan.options.no_fit_check
         mapping = self.library.mapping
         self.cuts = compile_layout(mapping.layout)
@@ -43,7 +48,7 @@ class FitLook:
     def _advice(self) -> str:
         from splitpy.workflows.detect import advice
 
-        return advice(self.sample, self.library.assay.name)
+        return advice(self.sample, "" if self.is_own else self.library.assay.name)
 
     def _listed(self, reads: Reads, table: OnlistTable) -> int:
         count = len(reads.records)
@@ -83,14 +88,13 @@ class FitLook:
         library, share = self.library, self.fitting / self.seen
         if share >= _DOUBTFUL:
             return
-        is_own = library.correction is Correction.FILE
         fault = f"the tags of {library.flag}"
         if self.table is not None:
-            fault = f"a barcode on {library.onlist if is_own else f'the on-list of {library.flag}'}"
+            fault = f"a barcode on {library.onlist if self.is_own else f'the on-list of {library.flag}'}"
         advice, files = self._advice(), ", ".join(library.mapping.samples.runs[0])
         message = f"{files}: only {100 * share:.1f} % of the first {self.seen:,} reads have {fault}; {advice}"
-        has_better = "look" in advice
-        if self.is_strict and (has_better or share < (_HOPELESS_FOR_OWN_LIST if is_own else _HOPELESS)):
+        is_wrong = share < _HOPELESS or "look" in advice  # it names what they look like
+        if self.is_strict and (share < _HOPELESS_FOR_FEW_CELLS if self.lists_few_cells else is_wrong):
             raise DataError(f"{message} (--no-fit-check counts them all the same)")
         warn(message)
 

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from splitpy.core import progress
+from splitpy.formats.onlist import shipped_onlist
 
 COUNT = "count -i x.idx -g t2g.txt -o out"
 NAC = "count -x 10xv2 -i nac.idx -g nac.t2g -o out"
@@ -89,6 +90,15 @@ def test_a_wrong_assay_is_caught_within_the_first_100000_reads(sh, simulated):
     assert int(message.split("of the first ")[1].split()[0].replace(",", "")) <= 100_000
     assert "warning" in sh(f"{COUNT} --assay split-seq-v2 --no-fit-check -N 20000", *reads).stderr
     assert sh.json("out/kb_info.json")["counted_reads"] == 0
+
+
+def test_a_list_of_a_few_cells_is_no_wrong_list(sh, simulated):
+    run = simulated("10x-v2")
+    cells = (run / "truth/cells.txt").read_text().split()[:2]
+    Path("cells.txt").write_text("\n".join(cells))
+    sh(f"{COUNT} -x 10xv2 -w cells.txt", *sh.reads(run))
+    assert Path("out/counts_unfiltered/cells_x_genes.barcodes.txt").read_text().split() == sorted(cells)
+    assert "10x-v2" in sh.refusal(f"{COUNT} -x 10xv2 --overwrite -w", shipped_onlist("10xv3"), *sh.reads(run))
 
 
 def test_a_later_run_with_swapped_mates_is_named(sh, simulated):

@@ -45,7 +45,10 @@ def test_scanpy_opens_the_h5ad_with_its_nac_layers(sh, simulated, monkeypatch):
 @pytest.mark.parametrize("flags", ["", "--no-gzip", "--mm"])
 def test_scanpy_opens_the_cell_ranger_folder(sh, simulated, flags):
     sh(f"count -x 10xv2 -i x.idx -g t2g.txt -o out --cellranger {flags}", *sh.reads(simulated("10x-v2")))
-    data, expected = scanpy.read_10x_mtx("out/counts_unfiltered/cellranger", "gene_ids"), read_counts(STEM)
+    data, expected = (
+        scanpy.read_10x_mtx("out/counts_unfiltered/cellranger", var_names="gene_ids"),
+        read_counts(STEM),
+    )
     assert np.allclose(data.X.toarray(), expected.counts.toarray())
     assert data.obs_names.tolist() == [f"{barcode}-1" for barcode in expected.barcodes]
     assert data.var_names.tolist() == expected.genes
