@@ -96,9 +96,15 @@ def _members_of(classes: Sets, numbers: Array) -> tuple[Array, Array]:
     ]
 
 
+def _in_working_order(classes: Sets, entries: Array) -> Array:
+    """Within a row, by size and then by first target, so that the CPU can foresee EM's loops and loads."""
+    firsts, stops = classes.starts[entries["column"]], classes.starts[entries["column"] + 1]
+    return entries[np.lexsort((classes.items[firsts], stops - firsts, entries["row"]))]
+
+
 def estimate(model: Model, entries: Array) -> Estimates:
     """Solve each row apart. `entries` are the ENTRY of whole rows, in order, with classes as columns."""
-    entries = entries[entries["value"] > 0]
+    entries = _in_working_order(model.classes, entries[entries["value"] > 0])
     entry_rows, values = entries["row"].astype(np.int64), entries["value"]
     sizes, targets = _members_of(model.classes, entries["column"].astype(np.int64))
     keys, members = np.unique(
