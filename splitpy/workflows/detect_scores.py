@@ -97,7 +97,7 @@ class Scorer:
         records, _ = _cut(trial.reads, Layout((Part(0),), layout.barcode))
         return _count_listed(records["barcode"], self._onlist) if len(records) else 0
 
-    def _share(self, trial: Trial, order: Order) -> float:
+    def share(self, trial: Trial, order: Order) -> float:
         lengths = [trial.lengths[file] for file in order if file is not None]
         if self.assay.stages and not self.assay.template and min(lengths) > _LONGEST_SHORT_READ:
             return 0
@@ -125,7 +125,7 @@ class Scorer:
         return None
 
     def fit_in_order(self, trial: Trial, order: Order) -> Fit:
-        share = self._share(trial, order)
+        share = self.share(trial, order)
         score = min(1, share / _USUALLY_TAGGED) if self._indices else share
         return Fit(self.preset, share, order, self.evidence, score, self._too_short(order, trial.lengths))
 
