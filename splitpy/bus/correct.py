@@ -1,4 +1,8 @@
-"""Correcting barcodes to an on-list: each part may differ in one base from exactly one listed barcode."""
+"""Correcting barcodes to an on-list: each part may differ in one base from exactly one listed barcode.
+
+With indels, a part that no substitution explains may be one insertion or deletion from exactly one, as in
+alevin (Srivastava et al. 2019), which however breaks ties at random.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,6 +25,7 @@ _PART = np.dtype(
         ("first", np.uint64),
         ("mask", np.uint64),
         ("absent", np.uint64),
+        ("indels", np.int64),  # how many to try
     ]
 )
 _AHEAD = 16
@@ -56,7 +61,7 @@ def _insert(table: OnlistTable, column: int, barcodes: Array) -> None:
         table.slots[_slot_for(table.slots, part, bases)] = bases ^ part.absent
 
 
-def build_table(columns: Sequence[Column]) -> OnlistTable:
+def build_table(columns: Sequence[Column], *, indels: bool = False) -> OnlistTable:
     parts = np.zeros(len(columns), _PART)
     shift, first = 2 * sum(column.length for column in columns), 0
     for which, (length, barcodes) in enumerate(columns):
@@ -65,7 +70,7 @@ def build_table(columns: Sequence[Column]) -> OnlistTable:
         absent = 2**64 - 1
         while np.uint64(absent) in barcodes:
             absent -= 1
-        parts[which] = shift, length, first, size - 1, absent
+        parts[which] = shift, length, first, size - 1, absent, 8 * length * indels
         first += size
     table = OnlistTable(parts, np.zeros(first, np.uint64))
     for which, column in enumerate(columns):
@@ -74,14 +79,56 @@ def build_table(columns: Sequence[Column]) -> OnlistTable:
 
 
 @kernel(inline=True)
-def _substitution(which: int) -> np.uint64:
+def substitution(which: int) -> np.uint64:
     """XOR with each of the first 3n of these gives every neighbour of n bases."""
     return np.uint64(which % 3 + 1) << np.uint64(which // 3 * 2)
 
 
 @kernel(inline=True)
+def _indel(bases: np.uint64, which: int) -> np.uint64:
+    """The first 8n of these are the barcodes that an insertion or a deletion turns into these n bases.
+
+    The length is fixed, so an insertion pushes the last base out, and a deletion draws any base in.
+    """
+    base, bits, two = np.uint64(which & 3), which // 8 * 2, np.uint64(2)
+    before = bases & ~low_bits(bits + 2)
+    if which & 4:
+        return before | (bases & low_bits(bits)) << two | base
+    return before | base << np.uint64(bits) | (bases & low_bits(bits + 2)) >> two
+
+
+@kernel(inline=True)
+def _undo_indel(slots: Array, part: Row, bases: np.uint64) -> tuple[np.uint64, int]:
+    """A listed barcode, and whether there are 0, 1 or more. Several edits may lead to the same one."""
+    for which in range(part.indels):
+        prefetch(slots, _home(part, _indel(bases, which)))
+    found, source = 0, bases
+    for which in range(part.indels):
+        candidate = _indel(bases, which)
+        if candidate != source and slots[_slot_for(slots, part, candidate)]:
+            found, source = found + 1, candidate
+    return source, found
+
+
+@kernel(inline=True)
 def _bases_of(part: Row, barcode: np.uint64) -> np.uint64:
     return barcode >> part.shift & low_bits(2 * part.length)
+
+
+@kernel
+def _look_up(table: OnlistTable, barcodes: Array, listed: Array) -> None:
+    for part in table.parts:
+        for which, barcode in enumerate(barcodes):
+            coming = barcodes[min(which + _AHEAD, len(barcodes) - 1)]
+            prefetch(table.slots, _home(part, _bases_of(part, coming)))
+            listed[which] &= table.slots[_slot_for(table.slots, part, _bases_of(part, barcode))] != 0
+
+
+def are_listed(table: OnlistTable, barcodes: Array) -> Array:
+    """Which barcodes have each part in its column. Bases before the first part are ignored."""
+    listed = np.ones(len(barcodes), np.bool_)
+    _look_up(table, np.ascontiguousarray(barcodes, np.uint64), listed)
+    return listed
 
 
 @kernel(inline=True)
@@ -93,12 +140,15 @@ def _corrected(table: OnlistTable, barcode: np.uint64, may_correct: bool) -> tup
             continue
         neighbours = 3 * part.length if may_correct else 0
         for which in range(neighbours):
-            prefetch(table.slots, _home(part, bases ^ _substitution(which)))
+            prefetch(table.slots, _home(part, bases ^ substitution(which)))
         found = 0
         for which in range(neighbours):
-            if table.slots[_slot_for(table.slots, part, bases ^ _substitution(which))]:
-                barcode ^= _substitution(which) << part.shift
+            if table.slots[_slot_for(table.slots, part, bases ^ substitution(which))]:
+                barcode ^= substitution(which) << part.shift
                 found += 1
+        if may_correct and not found:
+            source, found = _undo_indel(table.slots, part, bases)
+            barcode ^= (bases ^ source) << part.shift
         if found != 1:
             return barcode, SEVERAL_NEIGHBOURS if found else NO_NEIGHBOUR
         fate = CORRECTED

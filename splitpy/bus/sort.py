@@ -7,7 +7,7 @@ arena is merged into one run on disk, and those runs are merged the same way, th
 
 import os
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,11 +23,12 @@ from splitpy.bus.radix import (
     sort_keys,
 )
 from splitpy.bus.spill import Spill, SpilledRun
+from splitpy.core.errors import UsageError
 from splitpy.core.intrinsics import copy_bytes
 from splitpy.core.kernel import Array, kernel
-from splitpy.core.outputs import Output
 from splitpy.core.pool import Turn, run_ordered
-from splitpy.formats.bus import RECORD, BusReader
+from splitpy.core.progress import Progress
+from splitpy.formats.bus import RECORD, BusReader, Records
 
 LEAST_MEMORY = 1 << 16
 _CACHED_BATCH = 1 << 17  # keys
@@ -37,6 +38,12 @@ _LEAST_SHARE = 64  # keys that a run may give to a batch
 _COUNT_IN_KEY, _COUNT_IN_RECORD = (3, 0), (2, 32)  # word and bit
 # The keys of a run that are in the arena and not yet merged, and whether more follow on disk.
 _RUN = np.dtype([("start", np.int64), ("stop", np.int64), ("goes_on", np.bool_)], align=True)
+
+
+class Sink(Protocol):
+    """An `Output`, or whatever else takes whole records as arrays of uint64."""
+
+    def write(self, data: Array) -> None: ...
 
 
 class _Batch(NamedTuple):
@@ -78,7 +85,7 @@ def _take_lowest(arena: Array, runs: Array, batch: Array) -> int:
 class _RecordWriter:
     """Holds each batch's last record back, as the next batch may add to its count."""
 
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: Sink) -> None:
         self.output = output
         self.pair = np.empty(2 * WORDS, np.uint64)
         self.holding = False
@@ -103,7 +110,19 @@ class _RecordWriter:
 
 
 class Sorter:
-    def __init__(self, *, order: str, keep_flags: bool, memory: int, threads: int, spill: Spill) -> None:
+    """Give it records with `add` or `add_all`, one thread at a time, and then call `write` once."""
+
+    def __init__(
+        self, *, memory: int, spill: Spill, threads: int = 1, order: str = "barcode", keep_flags: bool = True
+    ) -> None:
+        if order not in ORDERS:
+            raise UsageError(f'"{order}" is not a sort order: choose from {", ".join(ORDERS)}')
+        if memory < LEAST_MEMORY:
+            raise UsageError(
+                f"{memory:,} bytes of memory are too few to sort in: give a size such as 64M or 4G"
+            )
+        if threads < 1:
+            raise UsageError(f"threads must be 1 or more, not {threads}")
         self.to_keys, self.to_records = shuffles(order, keep_flags=keep_flags)
         self.merges_early = ORDERS[order][-1] == "count"  # otherwise, adding counts would move a key
         self.spill = spill
@@ -114,22 +133,54 @@ class Sorter:
         self.workspaces = [Workspace.for_batches(self.batch_size) for _ in range(self.threads)]
         self.capacity = keys - 3 * self.threads * self.batch_size
         self.arena = np.empty(self.capacity * WORDS, np.uint64)  # takes memory only as it fills
+        self._ends = [0]  # of the runs in the arena
+        self._waiting = 0  # records in the workspaces, which `add` fills one after another
+        self._spilled: list[SpilledRun] = []
+        self._progress = Progress("writing in order", unit="records")
 
-    def sort(self, reader: BusReader, output: Output) -> int:
-        """Write the records in order, with equal ones joined. Returns how many are written."""
-        spilled: list[SpilledRun] = []
+    def add(self, records: Records) -> None:
+        """Copy an array of RECORD. Once each thread has a batch, they sort them."""
+        while len(records):
+            which, at = divmod(self._waiting, self.batch_size)
+            piece, records = records[: self.batch_size - at], records[self.batch_size - at :]
+            words = np.ascontiguousarray(piece).view(np.uint64)  # numpy copies records a field at a time
+            self.workspaces[which].spare[at * WORDS : at * WORDS + len(words)] = words
+            self._waiting += len(piece)
+            if self._waiting == self.threads * self.batch_size:
+                self._store_waiting()
+
+    def add_all(self, reader: BusReader) -> None:
+        """As `add`, but one thread reads while the others sort."""
+        ended = False
+
+        def take(work: Workspace) -> int:
+            nonlocal ended
+            if ended or self._is_full():
+                return 0
+            size = reader.read_into(work.spare.view(RECORD))
+            ended = size < self.batch_size
+            return size
+
+        self._store_waiting()
+        while not ended:
+            self._run_workers(take, self._store)
+            if self._is_full():
+                self._spill_arena()
+
+    def write(self, output: Sink) -> int:
+        """Write the records in order, with equal ones joined, and free the memory. Returns how many."""
+        self._store_waiting()
         writer = _RecordWriter(output)
-        while True:
-            runs, ended = self._fill_arena(reader)
-            if ended and not spilled:
-                self._merge(runs, writer)
-                break
-            self._merge(runs, None)
-            spilled.append(self.spill.end_run())
-            if ended:
-                self._merge_spilled(spilled, writer)
-                break
+        with self._progress:
+            if self._spilled:
+                self._spill_arena()
+                self._progress.total = self.spill.size // KEY_BYTES
+                self._merge_spilled(self._spilled, writer)
+            else:
+                self._progress.total = self._ends[-1]
+                self._merge(self._take_runs(), writer)
         writer.flush()
+        del self.arena, self.workspaces
         return writer.records
 
     def _run_workers(self, take: Callable[[Workspace], int], process: Callable[[_Batch, Turn], None]) -> None:
@@ -146,32 +197,41 @@ class Sorter:
         size = merge_equal(batch.work.keys, batch.size, *_COUNT_IN_KEY) if self.merges_early else batch.size
         return batch.work.keys[: size * WORDS]
 
-    def _fill_arena(self, reader: BusReader) -> tuple[Array, bool]:
-        """Runs of the next records, and whether they are the last."""
-        ends, ended = [0], False
+    def _is_full(self) -> bool:
+        """Whether the arena lacks room for a batch from each thread."""
+        no_room = self._ends[-1] + self.threads * self.batch_size > self.capacity
+        return no_room or len(self._ends) * _LEAST_SHARE > self.batch_size
 
-        def take(work: Workspace) -> int:
-            nonlocal ended
-            no_room = ends[-1] + self.threads * self.batch_size > self.capacity
-            if ended or no_room or len(ends) * _LEAST_SHARE > self.batch_size:
-                return 0
-            size = reader.read_into(work.spare.view(RECORD))
-            ended = size < self.batch_size
-            return size
+    def _store(self, batch: _Batch, turn: Turn) -> None:
+        """Make a run of the records in the batch's spare space."""
+        records = batch.work.spare[: batch.size * WORDS]
+        shuffle_halves(records.view(np.uint32), self.to_keys, batch.work.keys.view(np.uint32))
+        keys = self._sorted(batch)
+        with turn("place"):
+            start = self._ends[-1] * WORDS
+            self._ends.append(self._ends[-1] + len(keys) // WORDS)
+        self.arena[start : start + len(keys)] = keys
 
-        def store(batch: _Batch, turn: Turn) -> None:
-            records = batch.work.spare[: batch.size * WORDS]
-            shuffle_halves(records.view(np.uint32), self.to_keys, batch.work.keys.view(np.uint32))
-            keys = self._sorted(batch)
-            with turn("place"):
-                start = ends[-1] * WORDS
-                ends.append(ends[-1] + len(keys) // WORDS)
-            self.arena[start : start + len(keys)] = keys
+    def _store_waiting(self) -> None:
+        if not self._waiting:
+            return
+        sizes = [min(self.batch_size, self._waiting - at) for at in range(0, self._waiting, self.batch_size)]
+        batches = map(_Batch, self.workspaces, sizes)
+        run_ordered(lambda: lambda: next(batches, None), lambda: self._store, len(sizes))
+        self._waiting = 0
+        if self._is_full():  # now, because merging needs the workspaces
+            self._spill_arena()
 
-        self._run_workers(take, store)
-        runs = np.zeros(len(ends) - 1, _RUN)
-        runs["start"], runs["stop"] = ends[:-1], ends[1:]
-        return runs, ended
+    def _take_runs(self) -> Array:
+        runs = np.zeros(len(self._ends) - 1, _RUN)
+        runs["start"], runs["stop"] = self._ends[:-1], self._ends[1:]
+        self._ends = [0]
+        return runs
+
+    def _spill_arena(self) -> None:
+        if self._ends[-1]:
+            self._merge(self._take_runs(), None)
+            self._spilled.append(self.spill.end_run())
 
     def _merge(
         self, runs: Array, writer: _RecordWriter | None, refill: Callable[[], None] | None = None
@@ -189,6 +249,7 @@ class Sorter:
                 records = batch.work.spare[: len(words)]
                 shuffle_halves(words.view(np.uint32), self.to_records, records.view(np.uint32))
                 words = records
+                self._progress.advance(batch.size)
                 if not self.merges_early:
                     words = words[: merge_equal(words, len(words) // WORDS, *_COUNT_IN_RECORD) * WORDS]
             with turn("write"):

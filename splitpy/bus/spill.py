@@ -11,8 +11,9 @@ from splitpy.core.kernel import Array
 
 
 class Spill:
-    def __init__(self, folder: str) -> None:
-        self.folder = folder
+    def __init__(self, folder: str, advice: str = "choose a folder with -T") -> None:
+        self.folder, self.advice = folder, advice
+        self.size = 0  # bytes written
         self._file: IO[bytes] | None = None
         self._run_start = 0
 
@@ -24,7 +25,7 @@ class Spill:
             yield self._file
         except OSError as error:
             raise DataError(
-                f"{self.folder}: cannot keep temporary data there ({error.strerror}): choose a folder with -T"
+                f"{self.folder}: cannot keep temporary data there ({error.strerror}): {self.advice}"
             ) from None
 
     def check(self) -> None:
@@ -34,7 +35,7 @@ class Spill:
 
     def write(self, words: Array) -> None:
         with self.opened() as file:
-            file.write(words.data)
+            self.size += file.write(words.data)
 
     def end_run(self) -> "SpilledRun":
         """All that was written since the last run."""

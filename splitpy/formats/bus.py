@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from splitpy.core.errors import DataError, SplitpyError, UsageError
 from splitpy.core.outputs import STANDARD_STREAM, Output, Outputs, StrPath
+from splitpy.core.progress import Progress
 from splitpy.formats.streams import InputStream, looks_like
 
 # Barcodes and UMIs take two bits a base, the last base lowest. Bits above a barcode may name its sample.
@@ -36,17 +37,16 @@ class BusHeader(NamedTuple):
     umi_length: int
     text: bytes = b"BUS file produced by splitpy"
 
-    def to_bytes(self) -> bytes:
-        return _FIXED.pack(_MAGIC, _VERSION, self.barcode_length, self.umi_length, len(self.text)) + self.text
+    def to_bytes(self, *, compressed: bool = False) -> bytes:
+        magic = _COMPRESSED_MAGIC if compressed else _MAGIC
+        return _FIXED.pack(magic, _VERSION, self.barcode_length, self.umi_length, len(self.text)) + self.text
 
 
 def _read_header(stream: InputStream) -> BusHeader:
     head = stream.head
     if not head:
         raise DataError(f"{stream.name}: is empty, but a BUS file is expected: did the step before it fail?")
-    if head.startswith(_COMPRESSED_MAGIC):
-        raise DataError(f"{stream.name}: is compressed BUS (BUSZ): expand it with `bustools decompress`")
-    if not _MAGIC.startswith(head[:4]):
+    if not _MAGIC.startswith(head[:4]) and not head.startswith(_COMPRESSED_MAGIC):
         raise DataError(f"{stream.name}: is not a BUS file: it looks like {looks_like(head)}")
     cut = DataError(f"{stream.name}: ends inside the BUS header: the file is cut short")
     if len(head) < _FIXED.size:
@@ -66,9 +66,12 @@ def _read_header(stream: InputStream) -> BusHeader:
 
 
 class BusReader:
-    """The records of one or more BUS files, end to end. `header` is that of the first."""
+    """The records of one or more BUS or BUSZ files, end to end. `header` is that of the first.
 
-    def __init__(self, paths: Sequence[StrPath]) -> None:
+    With `doing`, such as "sorting", the `with` block shows how much has been read.
+    """
+
+    def __init__(self, paths: Sequence[StrPath], doing: str = "") -> None:
         self._waiting = [os.fspath(path) for path in paths]
         if not self._waiting:
             raise UsageError("no BUS file is given")
@@ -76,13 +79,23 @@ class BusReader:
             raise UsageError('"-" is given twice, but standard input can be read only once')
         self.records = 0  # read so far, from all files
         self._starts: list[tuple[int, str]] = []  # the first record and the name of each file opened
+        self._progress = Progress(doing, unit="records")
+        self._bytes = sum(map(os.path.getsize, paths)) if all(map(os.path.isfile, paths)) else 0
+        self._bytes_before = 0  # in the files that have ended
         self.header = self._open_next()
 
     def _open_next(self) -> BusHeader:
         self._stream = InputStream(self._waiting.pop(0))
         self._starts.append((self.records, self._stream.name))
+        self.is_compressed = self._stream.head.startswith(_COMPRESSED_MAGIC)
         try:
-            return _read_header(self._stream)
+            header = _read_header(self._stream)
+            self._read_bytes = self._stream.readinto
+            if self.is_compressed:
+                from splitpy.formats.busz import Expander  # late, as it needs this module
+
+                self._read_bytes = Expander(self._stream).readinto
+            return header
         except BaseException:
             self.close()
             raise
@@ -101,20 +114,23 @@ class BusReader:
         """Fill an array of RECORD. Fewer than its length means that the last file has ended."""
         filled = 0
         while True:
-            count, odd_bytes = divmod(self._stream.readinto(buffer[filled:].view(np.uint8)), RECORD.itemsize)
+            count, odd_bytes = divmod(self._read_bytes(buffer[filled:].view(np.uint8)), RECORD.itemsize)
             filled += count
             self.records += count
             if odd_bytes:
                 raise DataError(f"{self.place(self.records)} is cut short: the file is incomplete")
+            position = self._bytes_before + self._stream.position
+            self._progress.advance(count, position / self._bytes if self._bytes else None)
             if filled == len(buffer) or not self._waiting:
                 return filled
+            self._bytes_before = position
             self.close()
-            self._require_same_lengths(self._open_next())
+            self.require_same_lengths(self._open_next(), self._stream.name)
 
-    def _require_same_lengths(self, other: BusHeader) -> None:
+    def require_same_lengths(self, other: BusHeader, name: str) -> None:
         if other[:2] != self.header[:2]:
             raise DataError(
-                f"{self._stream.name}: has barcodes of {other.barcode_length} bases and UMIs of "
+                f"{name}: has barcodes of {other.barcode_length} bases and UMIs of "
                 f"{other.umi_length}, but {self.name} has {self.header.barcode_length} and "
                 f"{self.header.umi_length}: they cannot be combined"
             )
@@ -128,10 +144,17 @@ class BusReader:
     def close(self) -> None:
         self._stream.close()
 
+    def end_progress(self) -> None:
+        """Give way to the next stage's."""
+        self._progress.__exit__()
+
     def __enter__(self) -> Self:
+        if self._progress.doing:
+            self._progress.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.end_progress()
         self.close()
 
 

@@ -23,6 +23,14 @@ class Sets(NamedTuple):
     starts: Array  # int64
     items: Array  # int32
 
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.starts)
+
+    def owners(self) -> Array:
+        """The set of each item."""
+        return np.repeat(np.arange(len(self.starts) - 1), self.sizes)
+
 
 @kernel
 def _parse_plain(text: Array, first_class: int, targets: int, ends: Array, items: Array) -> bool:
@@ -73,7 +81,7 @@ def _parse_loose(path: StrPath, block: bytes, lines_before: int, first_class: in
     return Sets(np.array(starts, np.int64), np.array(items, np.int32))
 
 
-def read_classes(path: StrPath, targets: int) -> Sets:
+def read_classes(path: StrPath, targets: int = _LARGEST - 1) -> Sets:
     """There are this many targets. The next number may join others, as the D-list mark of --dfk-onlist."""
     starts, items = [np.zeros(1, np.int64)], [np.zeros(0, np.int32)]
     lines_before = classes = size = 0

@@ -12,6 +12,7 @@ from splitpy.index.kmers import READ_AHEAD, base_mask, bases_at, i64, next_non_b
 from splitpy.index.lookup import Kmers
 from splitpy.index.walk import GROUP, Walk, find_hits, make_walk
 from splitpy.mapping.barcodes import REVERSE, UNSTRANDED
+from splitpy.mapping.coverage import Covers, note_covers
 from splitpy.mapping.outcomes import D_LISTED, MAPPED, NO_KMER, TOO_SHORT
 
 LONGEST_FRAGMENT = 1000
@@ -42,13 +43,15 @@ class Search(NamedTuple):
     query: Array  # uint64: the spans of a group of reads, packed
     walk: Walk
     mates: Array  # MATE[2]
+    firsts: Array  # int64: where each stretch starts before it is walked
 
 
 def make_search(k: int, parts: int, longest: int) -> Search:
     """For reads of this many spans, of up to `longest` bases. A group ends with the read that fills it."""
     words = _GROUP_WORDS + parts * (longest // 32 + 1)
     walk = make_walk(GROUP + parts * (longest // k + 1), 32 * words)
-    return Search(np.zeros(words + READ_AHEAD // 32, np.uint64), walk, np.zeros(2, MATE))
+    query = np.zeros(words + READ_AHEAD // 32, np.uint64)
+    return Search(query, walk, np.zeros(2, MATE), np.zeros(len(walk.stretches), np.int64))
 
 
 @kernel(inline=True)
@@ -75,6 +78,7 @@ def _fill_group(
                         origin + start - span.start,
                         origin + stop - span.start - k + 1,
                     )
+                    search.firsts[u64(count)] = stretch.start
                     count += 1
                 start = stop + 1
         read += 1
@@ -165,6 +169,7 @@ def gather_evidence(
     fates: Array,
     evidence: Array,
     colours: Array,
+    covers: Covers,
 ) -> None:
     """`spans` is SPAN[reads, parts], and `colours` (uint32) has room for one a base."""
     parts, stretches, used, end = spans.shape[1], search.walk.stretches, 0, i64(0)
@@ -172,6 +177,10 @@ def gather_evidence(
         first, which = end, 0
         end, count = _fill_group(text, spans, fates, first, index.k, search)
         find_hits(index, search.query, search.walk, count)
+        for noted in range(count if len(covers.items) else 0):
+            note_covers(
+                index, search.query, search.walk.hits, stretches[noted], search.firsts[noted], spans, covers
+            )
         for read in range(first, end):
             fate, seen = fates[u64(read)], evidence[u64(read)]
             if fate.outcome != MAPPED:

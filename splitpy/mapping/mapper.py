@@ -13,11 +13,13 @@ from splitpy.core.kernel import Array
 from splitpy.core.pool import Turn
 from splitpy.formats import bus
 from splitpy.formats.chunks import Reads
+from splitpy.formats.coverage import COVER
 from splitpy.index.colours import Colours
 from splitpy.index.lookup import kmers_of
 from splitpy.index.store import Index
 from splitpy.mapping.barcodes import FATE, SAMPLE_BASES, SPAN, compile_layout, cut_reads
 from splitpy.mapping.classes import CACHE_SLOTS, CACHED, Pending, classify_reads, settle
+from splitpy.mapping.coverage import CoverageWriter, Covers
 from splitpy.mapping.evidence import EVIDENCE, LONGEST_FRAGMENT, gather_evidence, make_search
 from splitpy.mapping.outcomes import MAPPED, OUTCOMES, MapReport
 
@@ -49,6 +51,7 @@ class Mapping:
         self.counts = np.zeros(OUTCOMES, np.int64)
         self.unique = 0
         self.lengths = np.zeros((2, bus.MOST_BASES + 1), np.int64)  # of barcodes, and of UMIs
+        self.coverage: CoverageWriter | None = None  # may be set where reads are numbered
         self._fragments: dict[int, Array] = {}
         self._run = self._numbered = 0
 
@@ -93,16 +96,19 @@ class Mapper:
         self._cache = np.zeros(CACHE_SLOTS, CACHED)
         self._records, self._fates, self._spans = Buffer(bus.RECORD), Buffer(FATE), Buffer(SPAN)
         self._evidence, self._colours = Buffer(EVIDENCE), Buffer(np.uint32)
+        self._covers = Buffer(COVER)
         self._longest = 0
         self._search = make_search(mapping.kmers.k, len(mapping.layout.cdna), 0)
         self._items, self._starts, self._slots = Buffer(np.int32), Buffer(np.int64), Buffer(np.int64)
 
-    def _gather(self, text: Array, spans: Array, fates: Array) -> Array:
+    def _gather(self, text: Array, spans: Array, fates: Array) -> tuple[Array, Covers]:
         mapping, lengths = self._mapping, spans["stop"] - spans["start"]
         if lengths.max(initial=0) > self._longest:
             self._longest = 2 * int(lengths.max())
             self._search = make_search(mapping.kmers.k, spans.shape[1], self._longest)
         evidence = self._evidence.shaped(len(fates))
+        room = 2 * int(lengths.sum()) if mapping.coverage else 0
+        covers = Covers(self._covers.shaped(room), np.zeros(1, np.int64))
         gather_evidence(
             mapping.kmers,
             text,
@@ -113,8 +119,9 @@ class Mapper:
             fates,
             evidence,
             self._colours.reserve(int(lengths.sum())),
+            covers,
         )
-        return evidence
+        return evidence, covers
 
     def _classify(self, evidence: Array, fates: Array, records: Array) -> Pending:
         store, count = self._mapping.colours, len(fates)
@@ -135,11 +142,14 @@ class Mapper:
         spans, lengths = self._spans.shaped(count, len(mapping.layout.cdna)), np.zeros_like(mapping.lengths)
         sample = mapping.options.samples[run] if mapping.options.samples else 0
         cut_reads(reads, mapping.cuts, sample, records, fates, spans, lengths)
-        evidence = self._gather(reads.text, spans, fates)
+        evidence, covers = self._gather(reads.text, spans, fates)
         pending = self._classify(evidence, fates, records)
         with turn("classes"):
             numbers = mapping.classes.add_all(pending.items, pending.starts)
             first_number = mapping.next_numbers(run, count)
+        if mapping.coverage:
+            own_run = run if mapping.options.separate_runs else 0
+            mapping.coverage.add(covers, records, fates, spans, own_run << 32 | first_number, turn)
         counts = np.zeros_like(mapping.counts)
         unique = settle(numbers, pending.slots, self._cache, fates, records, first_number, counts)
         with turn("outcomes"):

@@ -9,11 +9,11 @@ import numpy as np
 from splitpy.bus.correct import build_table, correct_records
 from splitpy.bus.replace import Replacer, read_replacements
 from splitpy.bus.text import barcode_lines
-from splitpy.core.errors import DataError, note, warn
+from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
 from splitpy.formats.bus import BusReader, writing_records
-from splitpy.formats.onlist import SHIPPED, read_onlist, shipped_onlist
+from splitpy.formats.onlist import SHIPPED, Column, read_onlist, shipped_onlist
 
 _SUSPICIOUS_SHARE = 0.1  # of reads kept
 
@@ -43,6 +43,33 @@ class _Dump:
         self.last = sequence[-1:]
 
 
+def onlist_path(onlist: StrPath) -> StrPath:
+    """The file itself, or the installed list of this name."""
+    if str(onlist).lower() in SHIPPED and not os.path.isfile(onlist):
+        return shipped_onlist(str(onlist).lower())
+    return onlist
+
+
+def check_onlist_length(onlist: StrPath, columns: Sequence[Column], reader: BusReader) -> None:
+    length, listed_length = reader.header.barcode_length, sum(column.length for column in columns)
+    if length != listed_length:
+        raise DataError(
+            f"{onlist}: lists barcodes of {listed_length} bases, but those of {reader.name} have "
+            f"{length}: check that the on-list belongs to the technology"
+        )
+
+
+def _halves(onlist: StrPath, columns: Sequence[Column]) -> list[Column]:
+    if len(columns) > 1:
+        raise UsageError(f"--split halves a list of whole barcodes, but {onlist} has {len(columns)} columns")
+    length, barcodes = columns[0]
+    second = length // 2
+    return [
+        Column(length - second, np.unique(barcodes >> np.uint64(2 * second))),
+        Column(second, np.unique(barcodes & np.uint64(4**second - 1))),
+    ]
+
+
 def correct(
     *,
     files: Sequence[StrPath],
@@ -50,26 +77,26 @@ def correct(
     onlist: StrPath,
     exact: bool = False,
     dump: StrPath | None = None,
+    indels: bool = False,
+    split: bool = False,
 ) -> CorrectSummary:
     """Keep the records whose barcode is on the list, or unless `exact` one substitution from one that is.
 
     onlist: a file, or the name of a list that is installed, such as 10xv3.
+    indels: where no substitution leads to the list, try one insertion or deletion.
+    split: correct each half of the barcode on its own, to the halves of the listed ones.
     """
-    if str(onlist).lower() in SHIPPED and not os.path.isfile(onlist):
-        onlist = shipped_onlist(str(onlist).lower())
+    if exact and indels:
+        raise UsageError("--nocorrect corrects nothing, so --indels cannot go with it")
+    onlist = onlist_path(onlist)
     fates = np.zeros((len(CorrectSummary._fields), 2), np.int64)
     with Outputs([*files, onlist]) as outputs:
         target, dump_file = outputs.open(output), None if dump is None else outputs.open(dump)
         columns = read_onlist(onlist)
-        table = build_table(columns)
-        with BusReader(files) as reader:
-            length, listed_length = reader.header.barcode_length, sum(column.length for column in columns)
-            if length != listed_length:
-                raise DataError(
-                    f"{onlist}: lists barcodes of {listed_length} bases, but those of {reader.name} have "
-                    f"{length}: check that the on-list belongs to the technology"
-                )
-            changes = _Dump(dump_file, length) if dump_file else None
+        table = build_table(_halves(onlist, columns) if split else columns, indels=indels)
+        with BusReader(files, "correcting") as reader:
+            check_onlist_length(onlist, columns, reader)
+            changes = _Dump(dump_file, reader.header.barcode_length) if dump_file else None
             with writing_records(target, reader.header):
                 for records in reader.batches(1 << 14):
                     originals = np.empty(len(records), np.uint64)
@@ -97,7 +124,7 @@ def replace(*, files: Sequence[StrPath], output: StrPath, table: StrPath, dump: 
     with Outputs([*files, table]) as outputs:
         target, dump_file = outputs.open(output), None if dump is None else outputs.open(dump)
         replacements = read_replacements(table)
-        with BusReader(files) as reader:
+        with BusReader(files, "replacing barcodes") as reader:
             replacer = Replacer(replacements, reader.header.barcode_length)
             changes = _Dump(dump_file, reader.header.barcode_length) if dump_file else None
             with writing_records(target, reader.header._replace(barcode_length=replacer.new_length)):

@@ -4,10 +4,9 @@ import os
 import tempfile
 from collections.abc import Sequence
 
-from splitpy.bus.radix import ORDERS
-from splitpy.bus.sort import LEAST_MEMORY, Sorter
+from splitpy.bus.sort import Sorter
 from splitpy.bus.spill import Spill
-from splitpy.core.errors import UsageError, note
+from splitpy.core.errors import note
 from splitpy.core.outputs import Output, Outputs, StrPath
 from splitpy.formats.bus import BusReader, writing_records
 
@@ -46,18 +45,16 @@ def sort(
     memory: the most bytes of records to hold at once.
     temp: a folder for what does not fit, or a prefix of file names in one. Beside the output by default.
     """
-    if order not in ORDERS:
-        raise UsageError(f'"{order}" is not a sort order: choose from {", ".join(ORDERS)}')
-    if memory < LEAST_MEMORY:
-        raise UsageError(f"{memory:,} bytes of memory are too few to sort in: give a size such as 64M or 4G")
     with Outputs(files) as outputs:
         target = outputs.open(output)
-        with Spill(_spill_folder(temp, target)) as spill, BusReader(files) as reader:
-            if temp is not None:
-                spill.check()
+        with Spill(_spill_folder(temp, target)) as spill:
             memory = _useful_memory(files, memory)
             sorter = Sorter(order=order, keep_flags=keep_flags, memory=memory, threads=threads, spill=spill)
-            with writing_records(target, reader.header):
-                written = sorter.sort(reader, target)
+            if temp is not None:
+                spill.check()
+            with BusReader(files, "sorting") as reader, writing_records(target, reader.header):
+                sorter.add_all(reader)
+                reader.end_progress()
+                written = sorter.write(target)
     note(f"sorted {reader.records:,} records into {written:,}")
     return written

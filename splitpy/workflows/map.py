@@ -9,8 +9,10 @@ from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.core.pool import Turn
+from splitpy.formats import coverage
 from splitpy.formats.chunks import Reads
 from splitpy.formats.reads import Batch, ReadSource
+from splitpy.mapping.coverage import CoverageWriter
 from splitpy.mapping.job import OPTIONAL_FILES, MapJob, open_index
 from splitpy.mapping.outcomes import MapReport, poor_mapping
 from splitpy.mapping.plan import plan_input
@@ -77,10 +79,16 @@ def map_reads(
     inputs = [index, *([batch] if batch else []), *(path for run in plan.samples.runs for path in run)]
     with Outputs(inputs) as outputs:
         job.open(outputs, output)
+        if number_reads:  # the index may be one part of a reference
+            job.files[coverage.FILE_NAME] = outputs.open(os.path.join(output, coverage.FILE_NAME))
+            header = coverage.CoverageHeader(opened.summary.k, dfk_onlist, opened.summary.ignored_kmers > 0)
+            job.mapping.coverage = CoverageWriter(job.files[coverage.FILE_NAME], header)
         with ReadSource(plan.samples.runs, plan.layout.files, max_reads) as source:
             job.run(source, lambda: _AsRead(verbose), threads)
+        if job.mapping.coverage:
+            job.mapping.coverage.finish()
         report = job.finish(call)
-    for name in OPTIONAL_FILES:  # those of an earlier run would be taken for this one's
+    for name in (*OPTIONAL_FILES, coverage.FILE_NAME):  # an earlier run's would be taken for this one's
         if name not in job.files:
             with contextlib.suppress(OSError):
                 os.unlink(os.path.join(output, name))

@@ -1,4 +1,5 @@
 import codecs
+import functools
 import gzip
 import os
 import random
@@ -23,11 +24,21 @@ def barcodes_in(path, length):
     return [decode_barcode(barcode, length) for barcode in read_bus(path)[1]["barcode"].tolist()]
 
 
-def plainly_corrected(barcode, columns, exact):
+@functools.cache
+def after_an_indel(bases):
+    """What a sequencer reads in place of them."""
+    places = [(at, base) for at in range(len(bases)) for base in "ACGT"]
+    inserted = {(bases[:at] + base + bases[at:])[:-1] for at, base in places}
+    return inserted | {bases[:at] + bases[at + 1 :] + base for at, base in places}
+
+
+def plainly_corrected(barcode, columns, exact, indels):
     result = ""
     for column in columns:
         part, barcode = barcode[: len(column[0])], barcode[len(column[0]) :]
         near = {listed for listed in column if sum(a != b for a, b in zip(listed, part, strict=True)) == 1}
+        if indels and not near:
+            near = {listed for listed in column if part in after_an_indel(listed)}
         if part not in column and (exact or len(near) != 1):
             return None
         result += part if part in column else near.pop()
@@ -37,9 +48,10 @@ def plainly_corrected(barcode, columns, exact):
 @given(
     st.sampled_from([(1,), (4,), (16,), (32,), (2, 5), (8, 8, 8), (31, 1)]),
     st.integers(0, 999),
-    st.booleans(),
+    st.sampled_from([(True, False), (False, False), (False, True)]),
 )
-def test_correction_equals_a_plain_search(tmp_path_factory, lengths, seed, exact):
+def test_correction_equals_a_plain_search(tmp_path_factory, lengths, seed, mode):
+    exact, indels = mode
     folder, rng, length = tmp_path_factory.mktemp("correct"), random.Random(seed), sum(lengths)
 
     def changed(bases, times):
@@ -54,18 +66,32 @@ def test_correction_equals_a_plain_search(tmp_path_factory, lengths, seed, exact
     lines = (" ".join(column[row] if row < len(column) else "-" for column in columns) for row in range(20))
     (folder / "list.txt").write_text("\n".join(lines))
     observed = [changed("".join(map(rng.choice, columns)), rng.randrange(3)) for _ in range(100)]
+    observed += [
+        "".join(rng.choice(sorted(after_an_indel(rng.choice(one)))) for one in columns) for _ in range(50)
+    ]
     observed += observed[-1:]
     prefix = "GC"[: 32 - length]
     write_barcodes(folder / "in.bus", [prefix + barcode for barcode in observed], length)
 
     summary = correct(
-        files=[folder / "in.bus"], output=folder / "out.bus", onlist=folder / "list.txt", exact=exact
+        files=[folder / "in.bus"],
+        output=folder / "out.bus",
+        onlist=folder / "list.txt",
+        exact=exact,
+        indels=indels,
     )
-    expected = [plainly_corrected(barcode, columns, exact) for barcode in observed]
+    expected = [plainly_corrected(barcode, columns, exact, indels) for barcode in observed]
     kept = [(encode_barcode(prefix + one), number, 3, 2, 5, 7) for number, one in enumerate(expected) if one]
     assert read_bus(folder / "out.bus")[1].tolist() == kept
     assert summary.on_list == 2 * sum(map(str.__eq__, observed, (one or "" for one in expected)))
     assert (summary.on_list + summary.corrected, sum(summary)) == (2 * len(kept), 2 * len(observed))
+
+
+def test_split_corrects_each_half_to_the_listed_halves(splitpy, folder):
+    (folder / "list.txt").write_text("AAACC\nGGGTT\n")
+    write_barcodes("in.bus", ["AAATT", "GAGCA", "ACTCC", "AAACT"], 5)
+    assert splitpy("bus", "correct", "--split", "-w", "list.txt", "-o", "out.bus", "in.bus").code == 0
+    assert barcodes_in("out.bus", 5) == ["AAATT", "GGGCC"]
 
 
 def test_the_dump_lists_changes_and_the_note_accounts_for_every_read(splitpy, folder):
@@ -131,7 +157,8 @@ def test_a_replacement_goes_where_its_mark_says(splitpy, folder, table, length, 
         ("AA *CC\nGG CC*\n", "-r", 1, "list.txt:2: the lengths, or the mark"),
         ("AA CC\n", "-r", 1, "has barcodes of 2 bases, but the BUS file has 4"),
         ("AAAA CCCC\n", "-r --nocorrect", 2, "--nocorrect cannot go with it"),
-        ("AAAA\n", "--split", 2, "--split is not implemented"),
+        ("AA AA\n", "--split", 2, "--split halves a list of whole barcodes"),
+        ("AAAA\n", "--indels --nocorrect", 2, "--indels cannot go with it"),
     ],
 )
 def test_a_bad_list_is_explained_and_leaves_no_output(splitpy, folder, text, flags, code, message):

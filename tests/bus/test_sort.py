@@ -1,3 +1,4 @@
+import io
 import itertools
 import os
 import tracemalloc
@@ -7,6 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from splitpy.bus.sort import Sorter
+from splitpy.bus.spill import Spill
 from splitpy.formats.bus import RECORD, BusHeader, read_bus, write_bus
 from splitpy.workflows.bus_sort import sort
 
@@ -62,6 +65,19 @@ def test_any_order_memory_and_threads_give_the_plain_sort(tmp_path_factory, seed
     assert result.tolist() == plainly_sorted(records, options["order"], options["keep_flags"])
     assert (header, written) == (HEADER, len(result))
     assert sorted(os.listdir(folder)) == ["in.bus", "out.bus"]
+
+
+@given(
+    st.integers(0, 999), st.sampled_from([1 << 16, 1 << 18, 1 << 24]), st.integers(1, 3), st.integers(1, 30)
+)
+def test_records_may_be_pushed_in_pieces_of_any_size(tmp_path, seed, memory, threads, pieces):
+    records, output = random_records(seed, seed * 7, 300), io.BytesIO()
+    with Spill(str(tmp_path)) as spill:
+        sorter = Sorter(memory=memory, spill=spill, threads=threads)
+        for piece in np.array_split(records, pieces):
+            sorter.add(piece)
+        written = sorter.write(output)
+    assert np.frombuffer(output.getvalue(), RECORD, written).tolist() == plainly_sorted(records)
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -133,7 +149,7 @@ def test_a_cut_input_leaves_no_file_and_a_pipe_that_shows_the_cut(splitpy, folde
         ("sort -p -T no/such/prefix in.bus", 1, "no/such: cannot keep temporary data there"),
         ("sort -p absent.bus", 1, "absent.bus: No such file"),
         ("sort -o /dev/full in.bus", 1, "/dev/full: No space left"),
-        ("capture in.bus", 2, "`bus capture` is not implemented"),
+        ("predict in.bus", 2, "`bus predict` is not implemented"),
     ],
 )
 def test_a_wrong_call_gets_one_message(splitpy, folder, arguments, code, message):

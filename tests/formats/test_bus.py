@@ -41,7 +41,7 @@ def test_files_are_read_end_to_end(folder, size):
         (WHOLE[:21], "ends inside the BUS header"),
         (WHOLE[:-1], "record 2 is cut short"),
         (b"@read\nACGT\n", "is not a BUS file: it looks like FASTQ"),
-        (b"BUS\1" + WHOLE[4:], "is compressed BUS"),
+        (b"BUS\1" + WHOLE[4:], "the BUSZ header is damaged"),
         (b"BUS\0\2" + WHOLE[5:], "is BUS version 2"),
         (WHOLE[:8] + b"\x63" + WHOLE[9:], "the BUS header is damaged"),
     ],
