@@ -2,6 +2,7 @@
 
 import filecmp
 import itertools
+import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -14,8 +15,10 @@ from xopen import xopen
 from splitpy.counting.agreement import agreement
 from splitpy.formats.bus import read_bus
 from splitpy.formats.matrix import CountMatrix, read_counts
-from splitpy.simulate.truth import Truth
-from splitpy.simulate.verdict import judge, named_by_tags
+from splitpy.index.store import Index
+from splitpy.simulate.verdict import named_by_tags
+
+_KB_STEM = "out/counts_unfiltered/cells_x_genes"
 
 
 class Finding(NamedTuple):
@@ -106,19 +109,62 @@ def same_targets(ours: Path, theirs: Path) -> Finding:
     return Finding(share >= 0.99, f"{share:.3%} of mapped reads have the same targets (99% needed)")
 
 
-def _cells(folder: Path) -> CountMatrix:
-    return named_by_tags(read_counts(folder / "cells"), folder / "mapping.txt")
+def same_gzipped_reads(*names: str) -> Check:
+    def check(ours: Path, theirs: Path) -> Finding:
+        own, other = (sum((folder / name).stat().st_size for name in names) for folder in (ours, theirs))
+        passed, text = same_reads(fastq_reads(*names))(ours, theirs)
+        return Finding(
+            passed and own <= 1.1 * other, f"{text}, in {own / other:.1%} of the bytes (110% allowed)"
+        )
+
+    return check
 
 
-def same_matrix(ours: Path, theirs: Path) -> Finding:
-    share = agreement(_cells(ours), _cells(theirs))
+def same_records(name: str) -> Check:
+    """FASTQ records, in any order."""
+
+    def digest(folder: Path) -> tuple[int, int]:
+        records = map(b"".join, fastq_reads(name)(folder))
+        hashes = np.fromiter(map(xxhash.xxh3_64_intdigest, records), np.uint64)
+        return len(hashes), int(hashes.sum())
+
+    def check(ours: Path, theirs: Path) -> Finding:
+        own, other = digest(ours), digest(theirs)
+        return Finding(own == other, f"the same {own[0]:,} reads" if own == other else "the reads differ")
+
+    return check
+
+
+def index_sizes(ours: Path, theirs: Path) -> Finding:
+    own, other = ((folder / "index.idx").stat().st_size / 1e6 for folder in (ours, theirs))
+    kmers = Index(ours / "index.idx").summary.kmers
+    return Finding(kmers > 0, f"{kmers:,} k-mers in {own:,.0f} MB against {other:,.0f}")
+
+
+def as_many_map(ours: Path, theirs: Path) -> Finding:
+    own = json.loads((ours / "out/run_info.json").read_text())["n_pseudoaligned"]
+    other = json.loads((theirs / "out/aux_info/meta_info.json").read_text())["num_mapped"]
+    return Finding(abs(own - other) < 0.1 * other, f"{own:,} reads map against {other:,}")
+
+
+def _same_counts(ours: CountMatrix, theirs: CountMatrix) -> Finding:
+    share = agreement(ours, theirs)
     return Finding(share >= 0.995, f"the matrices share {share:.3%} of their counts (99.5% needed)")
 
 
-def true_cells(ours: Path, run: Path) -> Finding:
-    verdict = judge(_cells(ours), Truth.load(run), with_introns=False)
+def same_kb_matrix(ours: Path, theirs: Path) -> Finding:
+    return _same_counts(read_counts(ours / _KB_STEM), read_counts(theirs / _KB_STEM))
+
+
+def same_swift_seq_matrix(ours: Path, theirs: Path) -> Finding:
+    """Rows are matched by their tags."""
+    _, *rows = (line.split("\t") for line in (ours / f"{_KB_STEM}.metadata.tsv").read_text().splitlines())
+    own = read_counts(ours / _KB_STEM)._replace(barcodes=[",".join(["splint", *tags]) for _, *tags in rows])
+    return _same_counts(own, named_by_tags(read_counts(theirs / "cells"), theirs / "mapping.txt"))
+
+
+def same_rows(ours: Path, theirs: Path) -> Finding:
+    own, other = (read_counts(folder / _KB_STEM) for folder in (ours, theirs))
     return Finding(
-        verdict.true_cells_found >= 0.99 * max(verdict.found_cells, verdict.simulated_cells),
-        f"{verdict.found_cells:,} cells found, {verdict.true_cells_found:,} of the "
-        f"{verdict.simulated_cells:,} simulated; correlation with true counts {verdict.correlation:.4f}",
+        own.barcodes == other.barcodes, f"{own.counts.sum():,.0f} molecules against {other.counts.sum():,.0f}"
     )

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.timing import SPLITPY, measure
+import numpy as np
+
+from benchmarks.timing import SPLITPY, Command, measure
+from splitpy.formats.bus import BusReader
 from splitpy.formats.onlist import shipped_onlist
 
 
@@ -20,10 +23,23 @@ class Side(NamedTuple):
     build: list[str]
     map: list[str]
     bus: list[str]
+    count: list[str]
 
 
-OURS = Side("splitpy", *([*SPLITPY, command] for command in ("split", "index", "map", "bus")))
-PEERS = Side("peers", ["splitcode"], ["kallisto", "index"], ["kallisto", "bus"], ["bustools"])
+OURS = Side("splitpy", *([*SPLITPY, command] for command in ("split", "index", "map", "bus", "count")))
+PEERS = Side(
+    "peers", ["splitcode"], ["kallisto", "index"], ["kallisto", "bus"], ["bustools"], ["kb", "count"]
+)
+
+
+class Genome(NamedTuple):
+    name: str
+    flags: tuple[object, ...]  # of the simulator
+
+
+SMALL = Genome("5M", ())  # named for the k-mers of their cDNA
+LARGE = Genome("70M", ("--genes", 36_000, "--gene-length", 8_000))
+_NOISY_LONG_READS = ("--error-rate", 0.03, "--indel-rate", 0.02)
 
 
 @dataclass(frozen=True)
@@ -33,15 +49,16 @@ class Workloads:
     root: Path
     reads: int
     threads: int
+    genome: Genome = SMALL
 
     @property
     def folder(self) -> Path:
-        return self.root.resolve() / f"{self.reads}-reads"
+        return self.root.resolve() / f"{self.genome.name}-k-mers"
 
-    def _kept(self, name: str, make: Callable[[Path], object], *, fresh: bool = False) -> Path:
+    def _kept(self, name: str, make: Callable[[Path], object]) -> Path:
         """The folder of this name, which `make` fills unless it has done so before."""
         folder = self.folder / name
-        if fresh or not (folder / ".whole").exists():
+        if not (folder / ".whole").exists():
             print(f"making {folder}", file=sys.stderr)
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
@@ -49,29 +66,50 @@ class Workloads:
             (folder / ".whole").touch()
         return folder
 
+    def _simulated(self, name: str, *flags: object) -> Path:
+        command = [*SPLITPY, "simulate", "-t", self.threads, *self.genome.flags, *flags]
+        return self._kept(name, lambda folder: measure([*command, "-o", folder]))
+
     def run(self, assay: str) -> Path:
-        sizes = ["-n", self.reads, "--cells", max(20, self.reads // 4000), "-t", self.threads]
-        return self._kept(
-            assay, lambda folder: measure([*SPLITPY, "simulate", "-o", folder, "-x", assay, *sizes])
-        )
+        sizes = ["-n", self.reads, "--cells", min(max(20, self.reads // 4000), 3000)]
+        noise = _NOISY_LONG_READS if assay.endswith("long") else ()
+        return self._simulated(f"{assay}-{self.reads}", "-x", assay, *sizes, *noise)
 
     def mates(self, assay: str) -> list[Path]:
-        return [self.run(assay) / f"R{mate}.fastq.gz" for mate in (1, 2)]
+        return sorted(self.run(assay).glob("R?.fastq.gz"))
 
     @property
     def reference(self) -> Path:
-        return self._kept(
-            "reference", lambda folder: measure([*SPLITPY, "simulate", "-o", folder, "--reference-only"])
-        )
+        return self._simulated("reference", "--reference-only")
 
-    def index(self, side: Side) -> Path:
-        """Of the transcripts, without a D-list. Ours is built again when the code is newer."""
-        path = self.folder / f"index-{side.name}" / "index.idx"
-        sources = Path(sys.modules["splitpy"].__file__ or "").parent.glob("index/*.py")
-        stale = side is OURS and path.exists() and any(map(_newer_than(path), sources))
-        command = [*side.build, "-t", self.threads, "-i", path, self.reference / "cdna.fa"]
-        self._kept(path.parent.name, lambda folder: measure(command, cwd=folder), fresh=stale)
-        return path
+    def build(self, side: Side, *, d_list: bool = True) -> Command:
+        """It writes index.idx, of the transcripts."""
+        genome = ["-d", self.reference / "genome.fa"] if d_list else []
+        return [*side.build, "-t", self.threads, "-i", "index.idx", *genome, self.reference / "cdna.fa"]
+
+    def _index_folder(self, side: Side, d_list: bool = True) -> str:
+        return f"index-{side.name}{'' if d_list else '-no-d-list'}"
+
+    def index(self, side: Side, *, d_list: bool = True) -> Path:
+        command = self.build(side, d_list=d_list)
+        return self._kept(self._index_folder(side, d_list), lambda to: measure(command, cwd=to)) / "index.idx"
+
+    def keep_index(self, side: Side, built: Path) -> None:
+        """One that a job has built, which spares building it again."""
+        self._kept(self._index_folder(side), lambda folder: shutil.copy(built, folder))
+
+    @property
+    def salmon_index(self) -> Path:
+        command = [
+            "salmon",
+            "--no-version-check",
+            "index",
+            "-p",
+            self.threads,
+            "-t",
+            self.reference / "cdna.fa",
+        ]
+        return self._kept("index-salmon", lambda folder: measure([*command, "-i", folder]))
 
     @property
     def onlist(self) -> Path:
@@ -92,8 +130,20 @@ class Workloads:
             )
             measure([*OURS.bus, "sort", "-o", "sorted.bus", "corrected.bus"], cwd=folder)
 
-        return self._kept("bus", make)
+        return self._kept(f"bus-{self.reads}", make)
 
+    def records(self, count: int) -> Path:
+        """A run's corrected records, again and again with other UMIs, as from a deeper library."""
 
-def _newer_than(path: Path) -> Callable[[Path], bool]:
-    return lambda other: other.stat().st_mtime > path.stat().st_mtime
+        def make(folder: Path) -> None:
+            random, left = np.random.default_rng(1), count
+            with open(folder / "records.bus", "wb") as file:
+                while left:
+                    with BusReader([self.bus / "corrected.bus"]) as reader:
+                        file.write(b"" if file.tell() else reader.header.to_bytes())
+                        change = random.integers(4**reader.header.umi_length, dtype=np.uint64)
+                        for records in reader.batches():
+                            records["umi"] ^= change
+                            left -= file.write(records[:left].tobytes()) // records.itemsize
+
+        return self._kept(f"records-{count}", make) / "records.bus"

@@ -58,7 +58,7 @@ def test_records_agree_by_the_names_of_their_targets(folder, classes, passed):
 
 def test_a_missing_peer_is_named_and_ours_is_still_timed(folder, monkeypatch):
     monkeypatch.setenv("PATH", str(folder))
-    result = CliRunner().invoke(main, ["split-pipe", "-n", "2000"])
+    result = CliRunner().invoke(main, ["split-pipe", "-n", "2000", "--runs", "1"])
     assert result.exit_code == 0
     assert "not compared: splitcode not found on PATH" in result.stdout
-    assert (folder / "bench-work/2000-reads/split-seq/R1.fastq.gz").exists()
+    assert (folder / "bench-work/5M-k-mers/split-seq-2000/R1.fastq.gz").exists()
