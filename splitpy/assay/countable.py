@@ -5,12 +5,12 @@ from dataclasses import replace
 from splitpy.assay.drawing import Drawing
 from splitpy.assay.layout import Layout, Part, Strand
 from splitpy.assay.model import ANY_FILE, Assay, Content, Extraction, Reference, Round, Stage, Tag
-from splitpy.assay.parts import BARCODE, Element
+from splitpy.assay.parts import Element
+from splitpy.assay.reformat import BARCODE, UMI
 from splitpy.assay.wells import name_at, plate_shape, well_place
 from splitpy.core.dna import encode_barcode
 from splitpy.formats.bus import MOST_BASES
 
-UMI = "umi"
 _MOST_SPELLED = 24  # a longer barcode would leave too little room for the numbers of subpools
 _SHORTEST_PSEUDOBARCODE = 16
 _MOST_TAGS_NAMED = 1 << 16  # a longer list is an on-list of droplets, not a round of wells

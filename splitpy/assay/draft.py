@@ -111,6 +111,7 @@ class Config:
     files: int | None = None
     layout: Callable[[Assay], Layout | None] | None = None
     description: str = ""
+    translation: str = ""  # the YAML that a seqspec file became
     template: Template | None = None
     assay_keys: tuple[str, ...] = ()  # those that it has, of the keys that only --assay acts on
     complete: Callable[[Assay], Assay] | None = None  # acts on them

@@ -38,6 +38,14 @@ def read_config(path: str, reader: TagReader) -> Config:
     text += "".join(blocks)
     if not text.strip():
         raise UsageError(f"{path}: the config is empty")
+    if "_spec" in text or "seqspec" in text or "!Assay" in text:  # a table is spared the imports
+        from splitpy.assay.seqspec import is_seqspec, seqspec_to_yaml
+        from splitpy.assay.yaml_config import parse_yaml
+
+        if is_seqspec(text):
+            text = seqspec_to_yaml(text, path)
+            config = parse_yaml(text, f"{path} (as a splitpy config)", reader)
+            return dataclasses.replace(config, path=path, translation=text)
     if path.lower().endswith((".yaml", ".yml")) or _YAML_START.match(text):
         from splitpy.assay.yaml_config import parse_yaml
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from splitpy.assay import values
 from splitpy.assay.draft import Word
 from splitpy.assay.layout import Strand
+from splitpy.assay.reformat import BARCODE
 from splitpy.assay.rows import TagReader
 from splitpy.assay.yaml_nodes import Value
 from splitpy.core.errors import suggestion
 from splitpy.formats.sequence_list import SequenceList
 
-BARCODE = "barcode"  # the extraction that holds the bases of barcodes
 MERGED_SUFFIX = "b"
 _MATCHING = ("within", "mismatches", "indels", "errors")
 _LIST_KEYS = ("tags", "merge", "plate", *_MATCHING)

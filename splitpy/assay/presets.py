@@ -42,6 +42,11 @@ def assay_path(name_or_path: StrPath) -> str:
     )
 
 
+def preset_of(assay: Assay) -> str | None:
+    """Its name, if the assay is a preset as it ships."""
+    return assay.name if assay.sources[:1] == (preset_path(f"{assay.name}.yaml"),) else None
+
+
 def open_assay(
     name_or_path: StrPath, files: int | None = None, flags: Mapping[str, FlagValue] | None = None
 ) -> Assay:

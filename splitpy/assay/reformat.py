@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from splitpy.assay.countable import UMI
 from splitpy.assay.layout import Layout, Part, Strand, fixed_length
 from splitpy.assay.model import (
     END_OF_READ,
@@ -16,9 +15,9 @@ from splitpy.assay.model import (
     Tag,
     Tolerance,
 )
-from splitpy.assay.parts import BARCODE
 from splitpy.formats.sequence_list import SequenceList
 
+BARCODE, UMI = "barcode", "umi"  # the extractions that hold them
 _STRAND_FLAGS = {Strand.FORWARD: "--fr-stranded", Strand.REVERSE: "--rf-stranded"}
 _LONGEST_SOLO_BARCODE, _LONGEST_SOLO_UMI = 31, 16
 

@@ -9,6 +9,7 @@ import click
 @click.argument("texts", nargs=-1, metavar="[FILES]...")
 @click.option("-m", "--mapping", metavar="FILE", help="The mapping file that split wrote.")
 @click.option("-c", "--config", metavar="FILE", help="In its place, a config with barcode-encode.")
+@click.option("--assay", metavar="NAME", help="Or the preset or file that split or count was given.")
 @click.option(
     "-N", "--nFastqs", "n_fastqs", type=click.IntRange(min=1), metavar="N", help="As given to split."
 )

@@ -38,11 +38,12 @@ _LIFT_VALUES = ("ref-gtf", "out-gtf", "kmer-length", "kmer-output", "kmer-header
 SECTIONS = {
     "Input": [
         _flag("-c --config", "FILE", "A tag table, a YAML config, or the name of a preset."),
-        _flag("--assay", "NAME", "In its place, a preset or a file, run whole: see `splitpy assays`."),
+        _flag("--assay", "NAME", "In its place: a preset (see `splitpy assays`), a file, or auto."),
         _flag("--no-trim", "", "Leave out the assay's trimming of adapters and poly-G."),
         _flag(
             "--contaminants", "FASTA", "With --assay, drop reads whose cDNA is in this file, such as rRNA."
         ),
+        _flag("--no-fit-check", "", "Go on when the first reads look like another preset's."),
         _flag("-N --nFastqs n_fastqs", "N", "Files in a run (default 1; 2 for pairs).", type=_COUNT),
         _flag("--inleaved", "", "Each file holds all N mates of its reads, one after another."),
         _flag("--remultiplex", "", "The input is a batch file of samples, and each gets a barcode."),

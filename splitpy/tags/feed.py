@@ -1,7 +1,6 @@
 """From raw reads to those that the mapper takes, with no text between, and the account of the others."""
 
 import threading
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH
 from splitpy.tags.compile import EngineOptions, compile_assay
 from splitpy.tags.engine import Engine
 from splitpy.tags.ledger import Ledger, Loss
-from splitpy.tags.ligation import LigationCounter, compile_loose_search
+from splitpy.tags.ligation import LigationCounter, compile_loose_search, reads_by_rounds
 from splitpy.tags.quality import QualityProfile
 
 
@@ -52,13 +51,7 @@ class Feed:
     @property
     def ligation(self) -> dict[tuple[str, ...], int]:
         """The reads that trimming left, by the rounds found in them: all first, and none last."""
-        names = [round_.name for round_ in self.assay.rounds]
-        counts = sum((worker.ligation.counts for worker in self._workers if worker.ligation), Counter[int]())
-        masks = {*counts, 0, (1 << len(names)) - 1} if names else set()
-        return {
-            tuple(name for bit, name in enumerate(names) if mask >> bit & 1): counts[mask]
-            for mask in sorted(masks, key=lambda mask: (-mask.bit_count(), mask))
-        }
+        return reads_by_rounds(self.assay, filter(None, (worker.ligation for worker in self._workers)))
 
     def _sum(self, profiles: list[QualityProfile | None]) -> QualityProfile:
         total = QualityProfile(self.assay.files, self.phred64)

@@ -6,6 +6,7 @@ searched again, for each round on its own.
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -67,3 +68,14 @@ class LigationCounter:
             bits = np.cumsum(1 << hits.found["group"][: hits.starts[-1]].astype(np.int64))
             masks, counts = np.unique(np.diff(np.append(0, bits)[hits.starts]), return_counts=True)
             self.counts.update(dict(zip(masks.tolist(), counts.tolist(), strict=True)))
+
+
+def reads_by_rounds(assay: Assay, counters: Iterable[LigationCounter]) -> dict[tuple[str, ...], int]:
+    """The workers' counts, by the names of the rounds found: all first, and none last."""
+    names = [round_.name for round_ in assay.rounds]
+    counts = sum((counter.counts for counter in counters), Counter[int]())
+    masks = {*counts, 0, (1 << len(names)) - 1} if names else set()
+    return {
+        tuple(name for bit, name in enumerate(names) if mask >> bit & 1): counts[mask]
+        for mask in sorted(masks, key=lambda mask: (-mask.bit_count(), mask))
+    }

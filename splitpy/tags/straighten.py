@@ -21,6 +21,8 @@ _BAND = 12  # diagonals on each side of the linker's
 _WIDTH = 2 * _BAND + 1
 _NEVER = 20_000
 _MOST_MISSING = 2  # a deletion in a UMI at the very end of a read leaves it a base short
+# A tag that needs one more error is about a hundredth as likely. More than these make the best doubtful.
+_MOST_RIVALS = 8
 _NO_QUALITY = ord("!")
 _COMPLEMENT = np.array([3, 2, 1, 0, NOT_A_BASE], np.uint8)
 BARCODE = np.dtype([(field, "i8") for field in ("start", "length", "errors", "tags", "count")])
@@ -162,8 +164,9 @@ def _align_from_right(codes: Array, window: Array, after: Array, substitution: i
 
 
 @kernel(helper=True)
-def _best_tag(model: Model, work: Work, barcode: Row, most: int) -> int:
-    """The one tag with which the template has the fewest errors, if these are at most `most`; or -1."""
+def _best_tag(model: Model, work: Work, barcode: Row, errors: int) -> int:
+    """The one tag that adds the fewest errors to the `errors` of the linkers, if any is sure; or -1."""
+    most = errors + barcode.errors
     start, stop, count = barcode.start, barcode.start + barcode.length, np.uint64(barcode.count)
     low, high = _WIDTH, 0
     for row in range(start, stop + 1):  # no tag does better than any bases do
@@ -193,7 +196,10 @@ def _best_tag(model: Model, work: Work, barcode: Row, most: int) -> int:
     for tag in range(count):
         if totals[tag] <= fewest:
             best, fewest = widen(tag) if totals[tag] < fewest else -1, widen(totals[tag])
-    return best
+    rivals = 0
+    for tag in range(count):
+        rivals += totals[tag] == fewest + 1
+    return best if fewest == errors or rivals <= _MOST_RIVALS else -1
 
 
 @kernel(inline=True)
@@ -201,7 +207,7 @@ def _choose_tags(model: Model, work: Work, errors: int) -> None:
     for at in range(len(model.codes)):
         work.filled[at] = work.spelled[at] = model.codes[at]
     for barcode in model.barcodes:
-        tag = _best_tag(model, work, barcode, errors + barcode.errors)
+        tag = _best_tag(model, work, barcode, errors)
         for at in range(barcode.length):
             code = model.tags[barcode.tags + at * barcode.count + max(tag, 0)]
             work.filled[barcode.start + at] = ANY_BASE if tag < 0 else code

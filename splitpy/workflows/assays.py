@@ -8,11 +8,12 @@ from pathlib import Path
 import yaml as pyyaml
 
 from splitpy.assay.diagram import draw_layout, draw_stage
+from splitpy.assay.load import read_config
 from splitpy.assay.model import Assay
-from splitpy.assay.presets import assay_path, open_assay, preset_names
+from splitpy.assay.presets import open_assay, preset_names
 from splitpy.assay.reformat import map_flags, starsolo_options
 from splitpy.assay.rounds import merges, replacement_table
-from splitpy.assay.rows import preset_path
+from splitpy.assay.rows import TagReader, preset_path
 from splitpy.core.errors import UsageError, note
 from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
 from splitpy.formats.bgzf import MaybeGzipped
@@ -63,20 +64,26 @@ def _drawing(assay: Assay) -> Iterator[str]:
     yield from ["", *(f"{label:{width}}  {text}" for label, text in facts)]
 
 
+def _translation(assay: Assay) -> bytes:
+    """Of a seqspec file."""
+    return encode(read_config(assay.sources[0], TagReader(beside_first=True)).translation)
+
+
 def _copy(assay: Assay, folder: StrPath) -> None:
     """Lists keep their places beside the config, which is where it looks for them first."""
-    config = assay.sources[0]
+    config, translation = assay.sources[0], _translation(assay)
     if os.fspath(folder).lower().endswith((".yaml", ".yml")) and not os.path.isdir(folder):
         folder, name = os.path.split(folder)
     else:
-        name = os.path.basename(config)
-    places = {source: os.path.relpath(source, os.path.dirname(config) or ".") for source in assay.sources[1:]}
-    copies = {config: name} | {
-        source: place for source, place in places.items() if not place.startswith("..")
-    }
+        name = "assay.yaml" if translation else os.path.basename(config)
+    copies = {name: translation or Path(config).read_bytes()}
+    for source in () if translation else assay.sources[1:]:  # a translation has whole paths
+        place = os.path.relpath(source, os.path.dirname(config) or ".")
+        if not place.startswith(".."):
+            copies[place] = Path(source).read_bytes()
     with Outputs(assay.sources) as outputs:
-        for source, place in copies.items():
-            target, content = Path(folder, place), Path(source).read_bytes()
+        for place, content in copies.items():
+            target = Path(folder, place)
             if not target.exists():
                 outputs.open(target).write(content)
             elif not target.is_file() or target.read_bytes() != content:
@@ -114,10 +121,12 @@ def assays(
         return
     with Outputs(opened.sources if opened else ()) as outputs:
         sink = MaybeGzipped(outputs, os.fspath(output or STANDARD_STREAM))
-        if not opened or not assay or not (chosen or output):
+        if not opened or not (chosen or output):
             sink.write(encode("".join(f"{line}\n" for line in (_drawing(opened) if opened else _listing()))))
         elif replacements:
             sink.write(encode(replacement_table(opened)))
-        else:
-            for block in _onlist(opened) if onlist else read_line_blocks(assay_path(assay)):
+        elif onlist:
+            for block in _onlist(opened):
                 sink.write(block)
+        else:
+            sink.write(_translation(opened) or b"".join(read_line_blocks(opened.sources[0])))

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from splitpy.assay.diagram import draw_stage
+from splitpy.assay.draft import Config
 from splitpy.assay.lint import Finding, impossible_rules
 from splitpy.assay.load import load_for_inspection
 from splitpy.assay.model import ANY_FILE
 from splitpy.assay.reformat import layout_flags
 from splitpy.assay.yaml_config import to_yaml
+from splitpy.core.errors import UsageError, warn
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
 from splitpy.tags.barcodes import LONGEST_BARCODE
 from splitpy.tags.collisions import find_collisions
@@ -65,6 +67,17 @@ def _report(program: Program, in_full: bool) -> Iterator[str]:
         yield f"\nbarcode-encode has {count:,} combinations, which need --bclen={bases_needed(count)} or more"
 
 
+def _as_yaml(config: Config, files: int) -> str:
+    """A drawing is spelled out as rows, which can say only what `split --config` does."""
+    if config.translation:
+        return config.translation
+    if config.template:
+        raise UsageError(f"{config.path} has `align`, which only its drawing can say")
+    if config.assay_keys:
+        warn(f"this is the search for tags alone, without {', '.join(config.assay_keys)}")
+    return to_yaml(config, files)
+
+
 def check(
     config: str,
     *,
@@ -78,7 +91,7 @@ def check(
     with Outputs(assay.sources) as outputs:
         sink = outputs.open(output)
         if yaml:
-            sink.write_text(to_yaml(parsed, assay.files))
+            sink.write_text(_as_yaml(parsed, assay.files))
             return
         programs = compile_assay(assay, EngineOptions(barcode_length=LONGEST_BARCODE - len(assay.prefix)))
         lines = [f"{assay.name or config}: {assay.files} file{'s' * (assay.files > 1)} to a read"]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from splitpy.assay.draft import Word
 from splitpy.assay.load import load_for_inspection
 from splitpy.assay.model import ANY_FILE, Place
+from splitpy.assay.presets import open_assay
 from splitpy.assay.values import bases
 from splitpy.core.errors import DataError, UsageError, warn
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
@@ -35,6 +36,14 @@ def _from_config(
     return readings_of_config(stage, Spelling.of(assay.prefix, length))
 
 
+def _from_assay(name: str) -> list[Reading]:
+    assay = open_assay(name)
+    stage = next((stage for stage in assay.stages if stage.encode), None)
+    if stage is None:
+        raise UsageError(f"{assay.name} has no pseudobarcodes that follow from its tags, so none to decode")
+    return readings_of_config(stage, Spelling.of(assay.prefix, assay.pseudobarcode or DEFAULT_BARCODE_LENGTH))
+
+
 def decode(
     texts: Sequence[str] = (STANDARD_STREAM,),
     *,
@@ -47,10 +56,15 @@ def decode(
     bclen: int | None = None,
     keep: bool = False,
     strict: bool = False,
+    assay: str | None = None,
 ) -> None:
     """Copy text files, with the names of its tags in place of each pseudobarcode."""
     length = bclen or DEFAULT_BARCODE_LENGTH
-    if config and not mapping:
+    if assay:
+        if config or mapping or n_fastqs or barcode_encode or prefix or bclen:
+            raise UsageError("--assay says all that is needed of the barcodes: give no other description")
+        readings, config = _from_assay(assay), assay
+    elif config and not mapping:
         readings = _from_config(config, n_fastqs, barcode_encode, prefix, length)
     elif mapping and not (config or n_fastqs or barcode_encode):
         readings = readings_of_mapping(

@@ -104,7 +104,8 @@ def explain(reads: Sequence[StrPath], *, show: int = 10, colour: bool | None = N
     """Print `show` reads, and the reasons summed over `num_reads`. The rest are split's keywords."""
     job = SplitJob(reads, SplitOptions.of(flags))
     programs = job.compile()
-    sift = job.make_filter(programs)()
+    steps = job.assay_steps(programs, is_strict=False)
+    step = steps and steps.worker()
     engine, ledger = Engine(programs, assay=job.assay), Ledger(programs)
     console = Console(
         file=sys.stdout,
@@ -117,11 +118,13 @@ def explain(reads: Sequence[StrPath], *, show: int = 10, colour: bool | None = N
     with ReadSource(job.runs, job.assay.files, job.options.num_reads or DEFAULT_SAMPLE) as source:
         for batch in source:
             engine.run(batch, lambda _: contextlib.nullcontext())
-            if sift:
-                sift(batch, engine)
+            if step:
+                step(batch, engine, lambda _: contextlib.nullcontext())
             ledger.add(engine)
             for read in range(min(batch.count, show - batch.first)):
                 lines += _read_lines(batch, engine, read)
+    if steps:
+        steps.finish()
     with console.capture() as captured:
         for line in (*lines, *_totals(ledger)):
             console.print(line)

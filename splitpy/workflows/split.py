@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from splitpy.assay.draft import LISTS
 from splitpy.assay.load import load_assay
@@ -32,6 +32,9 @@ from splitpy.workflows.split_options import (
     label_options,
     listed,
 )
+
+if TYPE_CHECKING:
+    from splitpy.workflows.split_steps import AssaySteps
 
 _BATCH_BYTES = 3 << 20  # a batch passes a dozen kernels, and each call has its cost
 
@@ -83,8 +86,9 @@ class SplitJob:
         if options.assay is None:
             self.assay: Assay = load_assay(options.config, files, settings)
         else:
-            from splitpy.workflows.split_assay import open_for_split
+            from splitpy.workflows.split_assay import chosen_assay, open_for_split
 
+            self.options = options = replace(options, assay=chosen_assay(options, reads))
             self.assay = open_for_split(options, files, settings)
         self.reformats = options.reformats(self.assay)
         if self.reformats and options.out_bam:
@@ -117,13 +121,13 @@ class SplitJob:
         )
         return compile_assay(self.assay, engine_options, for_layout=self.reformats)
 
-    def make_filter(self, programs: list[Program]) -> Callable[[], Callable[[Batch, Engine], None] | None]:
-        """Makes each worker's step after the engine, if there is one. Call it before making a ledger."""
-        if not self.options.contaminants:
-            return lambda: None
-        from splitpy.workflows.split_assay import contaminant_filter
+    def assay_steps(self, programs: list[Program], is_strict: bool) -> "AssaySteps | None":
+        """Call it before making a ledger, as it can add a reason for dropping reads."""
+        if self.options.assay is None:
+            return None
+        from splitpy.workflows.split_steps import AssaySteps
 
-        return contaminant_filter(self.options.contaminants, self.assay, programs[-1], self.options.threads)
+        return AssaySteps(self.options, self.assay, programs[-1], self.runs[0], is_strict)
 
     def write_options(self) -> WriteOptions:
         options = self.options
@@ -148,18 +152,22 @@ class SplitJob:
 
 
 def _stream(
-    job: SplitJob, programs: list[Program], destinations: Destinations, summary: Summary | None
+    job: SplitJob,
+    programs: list[Program],
+    steps: "AssaySteps | None",
+    destinations: Destinations,
+    summary: Summary | None,
 ) -> Ledger:
-    make_filter, ledger = job.make_filter(programs), Ledger(programs)
+    ledger = Ledger(programs)
 
     def make_worker() -> Callable[[Batch, Turn], None]:
         engine = Engine(programs, destinations.barcoded_file, job.assay)
-        writer, sift = Writer(destinations, programs[-1]), make_filter()
+        writer, step = Writer(destinations, programs[-1]), steps and steps.worker()
 
         def work(batch: Batch, turn: Turn) -> None:
             engine.run(batch, turn)
-            if sift:
-                sift(batch, engine)
+            if step:
+                step(batch, engine, turn)
             writer.write(batch, engine, turn)
             with turn("count"):
                 ledger.add(engine)
@@ -172,6 +180,8 @@ def _stream(
         try:
             destinations.start()
             run_ordered(source.taker, make_worker, job.options.threads)
+            if steps:
+                steps.finish()
             destinations.finish()
         except Exception:
             destinations.spoil_streams()
@@ -195,11 +205,13 @@ def split(reads: Sequence[StrPath], **flags: Any) -> SplitResult:
         mapping = MaybeGzipped(outputs, options.mapping) if options.mapping else None
         summary_file = MaybeGzipped(outputs, options.summary) if options.summary else None
         summary = Summary(programs[-1]) if summary_file else None
-        ledger = _stream(job, programs, destinations, summary)
+        steps = job.assay_steps(programs, is_strict=not options.no_fit_check)
+        ledger = _stream(job, programs, steps, destinations, summary)
         if mapping:
             write_mapping(numbered, job.samples, mapping)
         if summary and summary_file:
             fields = summary.as_json(ledger, options.command_line, job.assay.prefix)
+            fields |= steps.summary() if steps else {}
             summary_file.write(f"{json.dumps(fields, indent=chr(9))}\n".encode())
     ledger.warn_if_few_kept()
     if options.num_reads and ledger.reads_in < options.num_reads:
@@ -209,7 +221,7 @@ def split(reads: Sequence[StrPath], **flags: Any) -> SplitResult:
     if job.reformats:
         from splitpy.workflows.split_assay import advice
 
-        for line in advice(options, job.assay):
+        for line in advice(job.options, job.assay):
             note(line)
     return SplitResult(ledger.reads_in, ledger.written, ledger.dropped)
 

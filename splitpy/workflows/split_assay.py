@@ -1,22 +1,15 @@
-"""What `--assay` adds to `split` and `explain`: its checks, its removal of contaminants, and its advice."""
+"""What `--assay` adds to `split` and `explain`: its checks of the options, and its advice."""
 
 import shlex
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from splitpy.assay.flags import FlagValue
 from splitpy.assay.model import Assay
 from splitpy.assay.presets import layout_for_counting, open_assay
 from splitpy.assay.reformat import map_flags, starsolo_options, with_stage
 from splitpy.assay.rounds import merges
-from splitpy.core.errors import UsageError
-from splitpy.formats.chunks import Reads
-from splitpy.formats.reads import Batch
-from splitpy.tags.compile import Program
-from splitpy.tags.engine import Engine
+from splitpy.core.errors import UsageError, note
 from splitpy.workflows.split_options import SplitOptions, flag_of
 
 # These would change the shape of the reads, which the assay sets.
@@ -41,6 +34,17 @@ def _check(options: SplitOptions, assay: Assay) -> None:
                 raise UsageError(f"{flag_of(name)} is for pseudobarcodes, and {assay.name} has none")
 
 
+def chosen_assay(options: SplitOptions, paths: Sequence[str]) -> str | None:
+    """The name or path to open. For "auto", the preset that fits."""
+    if options.assay != "auto" or options.remultiplex:
+        return options.assay
+    from splitpy.workflows.detect import choose_assay
+
+    name = choose_assay(paths, options.inleaved)
+    note(f"the reads are {name}")
+    return name
+
+
 def open_for_split(options: SplitOptions, files: int | None, settings: Mapping[str, FlagValue]) -> Assay:
     """With a last stage that extracts the barcode and the UMI, if names or BAM tags are to have them."""
     assert options.assay is not None
@@ -58,28 +62,6 @@ def open_for_split(options: SplitOptions, files: int | None, settings: Mapping[s
         _check(options, assay)
     assay = replace(assay, trim=None) if options.no_trim else assay
     return with_stage(assay, options.out_bam or options.cell_tags or options.umi_tools)
-
-
-def contaminant_filter(
-    fasta: str, assay: Assay, last: Program, threads: int
-) -> Callable[[], Callable[[Batch, Engine], None]]:
-    """Makes each worker's step that drops the reads whose cDNA is in a FASTA file."""
-    from splitpy.mapping.contaminants import Contaminants
-
-    contaminants = Contaminants(fasta, tempfile.gettempdir(), threads)
-    reason = last.add_reason("matches a contaminant")
-
-    def make_filter() -> Callable[[Batch, Engine], None]:
-        sieve = contaminants.worker(layout_for_counting(assay))
-
-        def sift(batch: Batch, engine: Engine) -> None:
-            alive = np.flatnonzero(engine.alive)
-            sieve(Reads(batch.text.array, engine.passed_on().take(alive, 0)))
-            engine.drop(np.delete(alive, sieve.kept), reason)
-
-        return sift
-
-    return make_filter
 
 
 def _star_input(options: SplitOptions, paired: bool) -> list[str]:

@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from splitpy.assay.countable import UMI
 from splitpy.assay.flags import FlagValue
 from splitpy.assay.model import Assay, Content, Stage
-from splitpy.assay.parts import BARCODE
+from splitpy.assay.reformat import BARCODE, UMI
 from splitpy.core.errors import UsageError, suggestion, warn
 from splitpy.core.outputs import StrPath
 from splitpy.tags.labels import DEFAULT_SAM_TAGS, LabelOptions
@@ -20,6 +19,7 @@ class SplitOptions:
     config: str | None = None
     assay: str | None = None
     no_trim: bool = False
+    no_fit_check: bool = False
     contaminants: str | None = None
     settings: Mapping[str, FlagValue] = field(default_factory=dict)  # flags that stand for a config's words
     n_fastqs: int | None = None
@@ -111,7 +111,7 @@ def check_options(options: SplitOptions, assay: Assay) -> None:
     if options.reformats(assay):
         assay = replace(assay, stages=(*assay.stages[:-1], replace(assay.stages[-1], x_only=False)))
     last, assigns = assay.stages[-1], any(stage.assign for stage in assay.stages)
-    for name in ("no_trim", "contaminants"):
+    for name in ("no_trim", "no_fit_check", "contaminants"):
         if getattr(options, name) and options.assay is None:
             raise UsageError(f"{flag_of(name)} needs --assay")
     for pair in _EXCLUSIVE:
