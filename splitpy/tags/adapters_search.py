@@ -1,29 +1,17 @@
 """Finding a 3' adapter by cutadapt's rules (Martin 2011), which docs/trimming.md states.
 
-A match with e errors holds one of e + 1 pieces of the adapter unchanged. These seeds are looked for at 56
-places at once, and only the few reads that have one are aligned, and only around it.
+Only the few reads that have a seed are aligned, and only around it.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from splitpy.core.dna import CODE_OF, NOT_A_BASE, low_bits
-from splitpy.core.intrinsics import base_planes, leading_zeros, non_base_mask, trailing_zeros
+from splitpy.core.dna import CODE_OF
 from splitpy.core.kernel import Array, Row, kernel, widen
+from splitpy.tags.adapters_seeds import LANES, ROWS, seeded_starts, seeds_of
 
-SEED_BASES = 8
-BLOCK = 64 - SEED_BASES  # the places in one word at which a whole seed can be compared
-ANY = NOT_A_BASE  # fills a short seed
-SEED = np.dtype(
-    [
-        ("codes", "u1", SEED_BASES),
-        ("offset", "i8"),  # in the adapter
-        ("places", "u8"),  # where it counts, among the last BLOCK bases of a read
-    ]
-)
 ADAPTER = np.dtype(
     [
         (field, "i8")
@@ -55,94 +43,32 @@ class Search(NamedTuple):
     adapters: Array  # ADAPTER
     codes: Array  # uint8
     errors: Array  # int64, beside each code: those allowed in a match that ends with this base
-    seeds: Array  # SEED
-    masks: Array  # uint64[ANY + 1]: where each base is, in the block at hand
+    seeds: Array  # uint64[groups, ROWS, LANES]
     column: Array  # int64[longest adapter + 1]
-
-
-def _pieces(codes: Array, count: int) -> Iterator[tuple[list[int], int]]:
-    """The first bases of `count` equal pieces, with their offsets."""
-    for piece in range(count):
-        start, stop = len(codes) * piece // count, len(codes) * (piece + 1) // count
-        yield [*codes[start:stop], *[ANY] * SEED_BASES][:SEED_BASES], start
-
-
-def _seeds(codes: Array, errors: list[int], min_overlap: int) -> tuple[list[tuple], list[tuple]]:
-    """The seeds that count anywhere, and those of matches that the read's end cuts short."""
-    inner = min(len(codes), BLOCK - errors[-1])  # a shorter match lies in the last block
-    inner = max(inner, 0)
-    at_end = []
-    for allowed, tier in groupby(range(min_overlap, inner), lambda length: errors[length - 1]):
-        lengths = list(tier)
-        # Places past the read's end match any base, so the exact tier can compare all of its longest.
-        for piece, offset in _pieces(codes[: lengths[0 if allowed else -1]], allowed + 1):
-            reaches = range(max(1, lengths[0] - allowed - offset), lengths[-1] + allowed - offset + 1)
-            at_end.append((piece, offset, sum(1 << BLOCK - reach for reach in reaches)))
-    return [(piece, offset, 0) for piece, offset in _pieces(codes[:inner], errors[-1] + 1)], at_end
 
 
 def compile_search(sequences: Sequence[str], error_rate: float, min_overlap: int) -> Search:
     adapters: list[tuple] = []
     all_codes: list[int] = []
     all_errors: list[int] = []
-    seeds: list[tuple] = []
+    seeds = np.zeros((0, ROWS, LANES), np.uint64)
     for sequence in sequences:
         codes = CODE_OF[list(sequence.encode())]
         errors = [int(length * error_rate) for length in range(1, len(codes) + 1)]
         overlap = min(min_overlap, len(codes))
-        inner, at_end = _seeds(codes, errors, overlap)
+        inner, at_end = seeds_of(codes, errors, overlap)
         bounds = np.cumsum([len(seeds), len(inner), len(at_end)])
         adapters.append((len(all_codes), len(codes), overlap, *bounds))
-        seeds += inner + at_end
+        seeds = np.concatenate([seeds, inner, at_end])
         all_codes.extend(codes)
         all_errors += errors
     return Search(
         np.array(adapters, ADAPTER),
         np.array(all_codes, np.uint8),
         np.array(all_errors, np.int64),
-        np.array(seeds, SEED),
-        np.full(ANY + 1, ~np.uint64(0)),
+        seeds,
         np.zeros(max(map(len, sequences), default=0) + 1, np.int64),
     )
-
-
-@kernel(inline=True)
-def _set_masks(masks: Array, text: Array, at: int, length: int, shift: int, beyond: np.uint64) -> None:
-    low, high = base_planes(text, at)
-    bases = ~non_base_mask(text, at) & low_bits(length)
-    masks[0] = (bases & ~low & ~high) << np.uint64(shift) | beyond
-    masks[1] = (bases & low & ~high) << np.uint64(shift) | beyond
-    masks[2] = (bases & ~low & high) << np.uint64(shift) | beyond
-    masks[3] = (bases & low & high) << np.uint64(shift) | beyond
-
-
-@kernel(inline=True)
-def _note_seed(
-    masks: Array, seed: Row, places: np.uint64, block: int, first: int, last: int
-) -> tuple[int, int]:
-    """Widen first..last to the starts of the adapter that this seed suggests in a block."""
-    for base in range(SEED_BASES):
-        places &= masks[seed.codes[base]] >> np.uint64(base)
-    if places:
-        first = min(first, block + trailing_zeros(places) - seed.offset)
-        last = max(last, block + 63 - leading_zeros(places) - seed.offset)
-    return first, last
-
-
-@kernel(inline=True)
-def _seeded_starts(search: Search, adapter: Row, text: Array, at: int, length: int) -> tuple[int, int]:
-    """The first and the last place where a seed suggests that the adapter starts. `length` for none."""
-    first, last, masks = length, -adapter.length, search.masks
-    for block in range(0, length, BLOCK):
-        _set_masks(masks, text, at + block, length - block, 0, np.uint64(0))
-        for seed in range(np.uint64(adapter.inner_seeds), np.uint64(adapter.end_seeds)):
-            first, last = _note_seed(masks, search.seeds[seed], low_bits(BLOCK), block, first, last)
-    tail = min(length, BLOCK)
-    _set_masks(masks, text, at + length - tail, tail, BLOCK - tail, ~low_bits(BLOCK))
-    for seed in range(np.uint64(adapter.end_seeds), np.uint64(adapter.stop_seeds)):
-        row = search.seeds[seed]
-        first, last = _note_seed(masks, row, row.places, length - BLOCK, first, last)
-    return first, last
 
 
 @kernel(inline=True)
@@ -209,7 +135,9 @@ def adapter_start(search: Search, first_adapter: int, stop: int, text: Array, at
     cut, best_rank = length, -1 << 62
     for which in range(first_adapter, stop):
         adapter = search.adapters[which]
-        first, last = _seeded_starts(search, adapter, text, at, length)
+        first, last = seeded_starts(
+            search.seeds, adapter.inner_seeds, adapter.end_seeds, adapter.stop_seeds, text, at, length
+        )
         if first == length:
             continue
         exact = _exact_bases(search, adapter, text, at + first, length - first) if first >= 0 else 0
