@@ -7,23 +7,25 @@ from splitpy.counting.classes import AMBIGUOUS
 from splitpy.counting.neighbours import MOST_NEIGHBOURS, UmiGraph, find_neighbours, graph_by_key
 from splitpy.formats.ec import Sets
 
+_FREE, _ABSORBED, _ROOT = range(3)
+
 
 @kernel
-def _absorb(graph: UmiGraph, shares: Array, order: Array, roots: Array, queue: Array, found: Array) -> None:
-    """Each node has one share, as a UMI has at most one molecule of a gene."""
+def _absorb(
+    graph: UmiGraph, reads: Array, layers: Array, order: Array, states: Array, queue: Array, found: Array
+) -> None:
+    """The arrays are by node."""
     for root in order:
-        if roots[graph.members[root]] >= 0:
+        if states[root] != _FREE:
             continue
-        leader = graph.members[root]
-        roots[leader], queue[0], done, size = leader, root, 0, 1
+        states[root], queue[0], done, size = _ROOT, root, 0, 1
         while done < size:
-            source = shares[graph.members[queue[done]]]
-            if shares[leader].layer == AMBIGUOUS:
-                shares[leader].layer = source.layer
-            for at in range(find_neighbours(graph, queue[done], found)):
-                other = graph.members[found[at]]
-                if roots[other] < 0 and source.amount >= 2 * shares[other].amount - 1:
-                    roots[other], queue[size] = leader, found[at]
+            node = queue[done]
+            if layers[root] == AMBIGUOUS:
+                layers[root] = layers[node]
+            for other in found[: find_neighbours(graph, node, found)]:
+                if states[other] == _FREE and reads[node] >= 2 * reads[other] - 1:
+                    states[other], queue[size] = _ABSORBED, other
                     size += 1
             done += 1
 
@@ -36,9 +38,12 @@ def collapse_umis(shares: Array, genes: int) -> Array:
     """
     each_alone = Sets(np.arange(genes + 1), np.arange(genes, dtype=np.int32))
     graph = graph_by_key(shares["row"], shares["umi"], each_alone, shares["column"], genes)
-    order = np.argsort(-shares["amount"][graph.members], kind="stable")
-    roots = np.full(len(shares), -1)
-    _absorb(graph, shares, order, roots, np.empty_like(roots), np.empty(MOST_NEIGHBOURS, np.int64))
-    molecules = shares.compress(roots == np.arange(len(shares)))
+    # Each node has one share, as a UMI has at most one molecule of a gene.
+    reads, layers = shares["amount"][graph.members], shares["layer"][graph.members]
+    order, states = np.argsort(-reads, kind="stable"), np.full(len(shares), _FREE, np.int8)
+    _absorb(graph, reads, layers, order, states, np.empty_like(order), np.empty(MOST_NEIGHBOURS, np.int64))
+    is_root = np.empty(len(shares), np.bool_)
+    is_root[graph.members], shares["layer"][graph.members] = states == _ROOT, layers
+    molecules = shares.compress(is_root)
     molecules["amount"] = 1
     return molecules

@@ -1,20 +1,22 @@
 """The UMIs of a group, such as a cell or one of its genes, that lie one substitution apart.
 
-A small group is scanned. In a large one, each of a UMI's variants is looked up in a hash table, behind a
-sieve of bits that turns most of them away. No edge is stored, so time and memory are linear in the UMIs.
+A small group is scanned. In a large one, each of a UMI's variants is looked up: in a hash table, behind a
+sieve of bits that turns most of them away, or, where UMIs are so crowded that many variants are there, in a
+bitmap of all UMIs, which stays in the cache. No edge is stored, so time and memory are linear in the UMIs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from splitpy.core.intrinsics import leading_zeros
+from splitpy.core.intrinsics import leading_zeros, popcount
 from splitpy.core.kernel import Array, kernel, widen
 from splitpy.counting.sets import total_size
 from splitpy.formats.ec import Sets
 
 MOST_NEIGHBOURS = 3 * 32
 _MOST_SCANNED = 64
+_MOST_BITS_A_UMI = 256  # in a bitmap
 _SIEVE_BITS_A_SLOT = 5  # as a power of two
 _ONE, _LOW_BITS = np.uint64(1), np.uint64(0x5555_5555_5555_5555)
 _SPREAD, _SALT = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
@@ -28,6 +30,9 @@ class UmiGraph(NamedTuple):
     members: Array  # int64
     group_of: Array  # int32, by node
     groups: Array  # int64: each group's first node, then the number of nodes
+    words: Array  # int64: where each group's part of the bitmap starts, then its end. Most have none
+    bitmap: Array  # uint64
+    first_node: Array  # int32, by word of the bitmap
     slots: Array  # int32[a power of two]: a node + 1, or 0 where empty
     sieve: Array  # uint64
     shift: int  # from a hash to its bit of the sieve
@@ -68,7 +73,17 @@ def find_neighbours(graph: UmiGraph, node: int, found: Array) -> int:
                 size += 1
         return size
     # Above the highest bit of the group's last UMI, all its UMIs are alike.
-    for place in range(0, 64 - leading_zeros(graph.umis[stop - 1]), 2):
+    bits = 64 - leading_zeros(graph.umis[stop - 1])
+    if graph.words[group] < graph.words[group + 1]:
+        for place in range(0, bits, 2):
+            for change in range(1, 4):
+                variant = umi ^ np.uint64(change) << np.uint64(place)
+                word = np.uint64(graph.words[group]) + (variant >> np.uint64(6))
+                up_to_it = graph.bitmap[word] << (~variant & np.uint64(63))
+                found[size] = graph.first_node[word] + popcount(up_to_it) - 1
+                size += widen(up_to_it >> np.uint64(63))
+        return size
+    for place in range(0, bits, 2):
         for change in range(1, 4):
             variant = umi ^ np.uint64(change) << np.uint64(place)
             bit = _bit_of(graph, group, variant)
@@ -95,9 +110,29 @@ def _find_nodes(graph: UmiGraph, keys: Array, cells: Array, umis: Array) -> tupl
 
 
 @kernel
-def _fill_table(graph: UmiGraph) -> None:
+def _plan_tables(graph: UmiGraph) -> int:
+    """Give the crowded groups their words. Returns how many nodes are left for the hash table."""
+    hashed = graph.words[0] = 0
     for group in range(len(graph.groups) - 1):
-        if graph.groups[group + 1] - graph.groups[group] > _MOST_SCANNED:
+        size, words = graph.groups[group + 1] - graph.groups[group], 0
+        bases = (65 - leading_zeros(graph.umis[graph.groups[group + 1] - 1])) // 2
+        if size > _MOST_SCANNED and 4.0**bases <= size * _MOST_BITS_A_UMI:
+            words = 1 << 2 * bases - 6
+        elif size > _MOST_SCANNED:
+            hashed += size
+        graph.words[group + 1] = graph.words[group] + words
+    return hashed
+
+
+@kernel
+def _fill_tables(graph: UmiGraph) -> None:
+    for group in range(len(graph.groups) - 1):
+        if graph.words[group] < graph.words[group + 1]:
+            for node in range(graph.groups[group + 1] - 1, graph.groups[group] - 1, -1):
+                word = graph.words[group] + widen(graph.umis[node] >> np.uint64(6))
+                graph.bitmap[word] |= _ONE << (graph.umis[node] & np.uint64(63))
+                graph.first_node[word] = node
+        elif graph.groups[group + 1] - graph.groups[group] > _MOST_SCANNED:
             for node in range(graph.groups[group], graph.groups[group + 1]):
                 bit = _bit_of(graph, group, graph.umis[node])
                 graph.sieve[bit >> np.uint64(6)] |= _ONE << (bit & np.uint64(63))
@@ -112,21 +147,24 @@ def _build(members: Array, keys: Array, cells: Array, umis: Array) -> UmiGraph:
         members,
         np.empty(size, np.int32),
         np.empty(size + 1, np.int64),
+        np.empty(size + 1, np.int64),
+        np.empty(0, np.uint64),
+        np.empty(0, np.int32),
         np.empty(0, np.int32),
         np.empty(0, np.uint64),
         0,
     )
     nodes, groups = _find_nodes(graph, keys, cells.astype(np.int64), np.ascontiguousarray(umis))
-    sizes = np.diff(graph.groups[: groups + 1])
-    bits = int(2 * sizes[sizes > _MOST_SCANNED].sum() + 1).bit_length()
+    graph = graph._replace(umis=graph.umis[:nodes], groups=graph.groups[: groups + 1])
+    bits = (2 * _plan_tables(graph) + 1).bit_length()
     graph = graph._replace(
-        umis=graph.umis[:nodes],
-        groups=graph.groups[: groups + 1],
+        bitmap=np.zeros(graph.words[groups], np.uint64),
+        first_node=np.zeros(graph.words[groups], np.int32),
         slots=np.zeros(1 << bits, np.int32),
         sieve=np.zeros(1 << bits + _SIEVE_BITS_A_SLOT - 6, np.uint64),
         shift=64 - bits - _SIEVE_BITS_A_SLOT,
     )
-    _fill_table(graph)
+    _fill_tables(graph)
     return graph
 
 

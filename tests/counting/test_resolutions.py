@@ -133,7 +133,7 @@ def sources(umis, reads, leads):
     return components - len(set(label[heads][label[tails] != label[heads]]))
 
 
-@pytest.mark.parametrize("size", [3_000, 8_000, 50_000])
+@pytest.mark.parametrize(("size", "shift"), [(3_000, 0), (8_000, 48), (50_000, 0)])
 @pytest.mark.parametrize(
     ("resolution", "leads"),
     [
@@ -141,10 +141,10 @@ def sources(umis, reads, leads):
         ("directional", lambda tail, head: tail >= 2 * head - 1),
     ],
 )
-def test_a_crowded_gene_has_a_molecule_for_each_source_of_its_graph(folder, size, resolution, leads):
+def test_a_crowded_gene_has_a_molecule_for_each_source_of_its_graph(folder, size, shift, resolution, leads):
     rng = np.random.default_rng(size)
     umis, reads = np.sort(rng.choice(4**8, size, replace=False)), rng.geometric(0.3, size)
-    rows = [(0, umi, 0, copies) for umi, copies in zip(umis.tolist(), reads.tolist(), strict=True)]
+    rows = [(0, umi << shift, 0, copies) for umi, copies in zip(umis.tolist(), reads.tolist(), strict=True)]
     assert run_count(folder, [{0, 1}], [0, 0], rows, resolution=resolution).molecules == sources(
         umis, reads, leads
     )
@@ -158,12 +158,14 @@ def test_one_umi_may_have_very_many_classes(folder):
 
 
 def umis_of_genes(seed):
-    """{(cell, gene): {UMI: reads}}, both sparse and crowded, and the rows for it with a class a gene."""
+    """{(cell, gene): {UMI: reads}}, to be scanned, mapped and hashed, and its rows with a class a gene."""
     rng = random.Random(seed)
     groups = {
-        (cell, gene): {rng.randrange(space): rng.choice([1, 1, 1, 2, 3, 5, 20]) for _ in range(size)}
+        (cell, gene): {
+            rng.randrange(space) << 14 * (gene == 3): rng.choice([1, 1, 1, 2, 3, 5, 20]) for _ in range(size)
+        }
         for cell in range(2)
-        for gene, (size, space) in enumerate([(3, 4), (30, 256), (120, 1024)])
+        for gene, (size, space) in enumerate([(3, 4), (30, 256), (120, 1024), (120, 1024)])
     }
     return groups, [(cell, umi, gene, n) for (cell, gene), umis in groups.items() for umi, n in umis.items()]
 
@@ -172,7 +174,7 @@ def umis_of_genes(seed):
 @given(seed=seeds)
 def test_directional_follows_the_rule_of_umi_tools(tmp_path_factory, seed):
     folder, (groups, rows) = tmp_path_factory.mktemp("directional"), umis_of_genes(seed)
-    run_count(folder, [{0}, {1}, {2}], [0, 1, 2], rows, resolution="directional")
+    run_count(folder, [{0}, {1}, {2}, {3}], range(4), rows, resolution="directional")
     found = {(cell, gene): n for cell, counts in by_cell(folder).items() for (_, gene), n in counts.items()}
     assert found == {key: definitions.directional(umis) for key, umis in groups.items()}
 
@@ -186,7 +188,7 @@ def test_directional_gives_the_counts_of_umi_tools(folder):
     command = ["umi_tools", "count_tab", "--method=directional", "-I", "reads.tsv", "-S", "counts.tsv"]
     subprocess.run(command, check=True, capture_output=True)
     theirs = dict(line.split("\t") for line in Path("counts.tsv").read_text().splitlines()[1:])
-    run_count(folder, [{0}, {1}, {2}], [0, 1, 2], rows, resolution="directional")
+    run_count(folder, [{0}, {1}, {2}, {3}], range(4), rows, resolution="directional")
     cells = by_cell(folder)
     assert {f"{cell}:{gene}": f"{n:.0f}" for cell in cells for (_, gene), n in cells[cell].items()} == theirs
 
