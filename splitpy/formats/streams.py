@@ -117,7 +117,7 @@ class InputStream:
 
     def _open(self, path: str) -> Any:
         if path != STANDARD_STREAM:
-            self._file = self._closing.enter_context(open(path, "rb", buffering=0))
+            self._file = self._closing.enter_context(io.FileIO(path))
             return self._file
         with contextlib.suppress(OSError, ValueError):
             widen_pipe(sys.stdin.fileno())
