@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from splitpy.assay.presets import assay_path, preset_names
 from splitpy.core.errors import DataError, UsageError
@@ -164,27 +165,29 @@ def _is_preset(chosen: str, preset: str) -> bool:
         return False
 
 
-def advice(samples: Sequence[Reads], chosen: str = "") -> str:
-    """What to try for untrimmed reads that the `chosen` preset or technology hardly fits.
+class Advice(NamedTuple):
+    text: str
+    is_better: bool = False  # it names another preset or order, which fits
 
-    The sentence has the word "look" only if it offers something better.
-    """
+
+def advice(samples: Sequence[Reads], chosen: str = "") -> Advice:
+    """What to try for untrimmed reads that the `chosen` preset or technology hardly fits."""
     sample = one_after_another(samples) if samples else None
     if not sample or not len(sample.records):
-        return "there are no reads to try the presets on"
+        return Advice("there are no reads to try the presets on")
     fits = _ranked(Trial(Reads(sample.text, sample.records[:SAMPLE_READS, :_MOST_FILES])))
     best, files = fits[0], sample.records.shape[1]
     if best.score < _LEAST:
-        return "no preset fits these reads either"
+        return Advice("no preset fits these reads either")
     names = [f"file{file + 1}" for file in range(files)]
     is_chosen = _is_preset(chosen, best.preset)
     if best.too_short:
-        return _misplaced(best, names)
+        return Advice(_misplaced(best, names))
     if best.order == (1, 0):
         which = "" if is_chosen else f", with --assay {best.preset}"
-        return f"the mates look swapped: give the second file first{which}"
+        return Advice(f"the mates look swapped: give the second file first{which}", True)
     if best.order != tuple(range(files)):
-        return f"the reads look like {best.preset}, which takes: {_listed(best, names)}"
+        return Advice(f"the reads look like {best.preset}, which takes: {_listed(best, names)}", True)
     if is_chosen:
-        return "no other preset fits them better"
-    return f"the reads look like {best.preset}: use --assay {best.preset}"
+        return Advice("no other preset fits them better")
+    return Advice(f"the reads look like {best.preset}: use --assay {best.preset}", True)

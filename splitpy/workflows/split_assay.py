@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from splitpy.assay.flags import FlagValue
 from splitpy.assay.model import Assay
-from splitpy.assay.presets import layout_for_counting, open_assay
+from splitpy.assay.presets import layout_for_counting, open_assay, preset_of
 from splitpy.assay.reformat import map_flags, starsolo_options, with_stage
 from splitpy.assay.rounds import merges
 from splitpy.core.errors import UsageError, note
@@ -34,8 +34,8 @@ def _check(options: SplitOptions, assay: Assay) -> None:
                 raise UsageError(f"{flag_of(name)} is for pseudobarcodes, and {assay.name} has none")
 
 
-def chosen_assay(options: SplitOptions, paths: Sequence[str]) -> str | None:
-    """The name or path to open. For "auto", the preset that fits."""
+def chosen_assay(options: SplitOptions, paths: Sequence[str]) -> str | Assay | None:
+    """The assay, or the name or path to open. For "auto", the preset that fits."""
     if options.assay != "auto" or options.remultiplex:
         return options.assay
     from splitpy.workflows.detect import choose_assay
@@ -50,7 +50,10 @@ def open_for_split(options: SplitOptions, files: int | None, settings: Mapping[s
     assert options.assay is not None
     if options.config is not None:
         raise UsageError("--assay cannot be used with --config")
-    assay = open_assay(options.assay, files, settings)
+    if not isinstance(assay := options.assay, Assay):
+        assay = open_assay(assay, files, settings)
+    elif any(settings.values()) or files not in (None, assay.files):  # these change what its file means
+        assay = open_assay(assay.sources[0], files, settings)
     if options.bclen and assay.pseudobarcode not in (0, options.bclen):
         raise UsageError(
             f"--bclen is {options.bclen}, but {assay.name} has pseudobarcodes of {assay.pseudobarcode}: "
@@ -79,7 +82,9 @@ def advice(options: SplitOptions, assay: Assay) -> Iterator[str]:
     """How the next steps take what was written."""
     if not assay.layout or options.no_output:
         return
-    named = shlex.quote(options.assay or "")
+    named = shlex.quote(
+        options.assay if isinstance(options.assay, str) else preset_of(assay) or assay.sources[0]
+    )
     if not options.out_bam:
         yield f"options for `splitpy map`: {shlex.join(map_flags(assay) + ['--inleaved'] * options.pipe)}"
     if assay.onlist:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from splitpy.assay.flags import FlagValue
@@ -17,7 +17,7 @@ from splitpy.tags.labels import DEFAULT_SAM_TAGS, LabelOptions
 @dataclass(frozen=True, kw_only=True)
 class SplitOptions:
     config: str | None = None
-    assay: str | None = None
+    assay: str | Assay | None = None
     no_trim: bool = False
     no_fit_check: bool = False
     contaminants: str | None = None
@@ -72,11 +72,17 @@ class SplitOptions:
     @classmethod
     def of(cls, flags: Mapping[str, Any]) -> "SplitOptions":
         """From a caller's keywords, in which a file may be a Path, and a list of files may be one file."""
+        known = [one.name for one in fields(cls)]
+        for name in flags.keys() - known:
+            raise UsageError(
+                f'split has no option "{name}"{suggestion(name, known)}: '
+                "flags that stand for a config's words go in `settings`"
+            )
         texts: dict[str, Any] = {
             name: os.fspath(value) if isinstance(value, os.PathLike) else value
             for name, value in flags.items()
         }
-        texts.update({name: listed(flags.get(name, ())) for name in ("output", "unassigned")})
+        texts.update({name: listed(flags.get(name) or ()) for name in ("output", "unassigned")})
         return cls(**texts)
 
     def reformats(self, assay: Assay) -> bool:

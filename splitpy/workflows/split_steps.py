@@ -8,54 +8,14 @@ import numpy as np
 
 from splitpy.assay.model import Assay
 from splitpy.assay.presets import layout_for_counting, preset_of
-from splitpy.core.errors import DataError, warn
 from splitpy.core.pool import Turn
 from splitpy.formats.chunks import Reads
 from splitpy.formats.reads import Batch
 from splitpy.tags.compile import Program
 from splitpy.tags.engine import Engine
 from splitpy.tags.ligation import LigationCounter, compile_loose_search, reads_by_rounds
+from splitpy.workflows.fit import FirstReads, copy_if_wanted
 from splitpy.workflows.split_options import SplitOptions
-
-_FIRST_READS = 50_000
-_SAMPLE_READS = 5000
-_DOUBTFUL = 0.25  # of the reads fit
-
-
-class _FitCheck:
-    """Sees batches in order. A preset that few of the first reads fit is held against the others."""
-
-    def __init__(self, assay: Assay, files: Sequence[str], is_strict: bool) -> None:
-        self._assay, self._files, self._is_strict = assay, files, is_strict
-        self._preset = preset_of(assay)
-        self._sample: list[Reads] = []
-        self._seen = self._kept = 0
-
-    def see(self, batch: Batch, engine: Engine) -> None:
-        if self._preset and batch.first < _SAMPLE_READS:
-            self._sample.append(Reads(batch.text.array.copy(), batch.reads.records.copy()))
-        self._seen += batch.count
-        self._kept += int(np.count_nonzero(engine.alive))
-        if self._seen >= _FIRST_READS:
-            self.judge()
-
-    def judge(self) -> None:
-        sample, self._sample = self._sample, []
-        if not (sample and self._preset) or (self._assay.rounds and self._kept >= _DOUBTFUL * self._seen):
-            return
-        from splitpy.workflows.detect import advice
-        from splitpy.workflows.detect_sample import Trial, one_after_another
-        from splitpy.workflows.detect_scores import Scorer
-
-        trial, order = Trial(one_after_another(sample)), tuple(range(self._assay.files))
-        fit = Scorer(self._preset).fit_in_order(trial, order)
-        if fit.score >= _DOUBTFUL:
-            return
-        better, files = advice(sample, self._preset), ", ".join(self._files)
-        message = f"{files}: only {100 * fit.share:.1f} % of the first reads fit {self._preset}; {better}"
-        if self._is_strict and "look" in better:
-            raise DataError(f"{message} (--no-fit-check splits them all the same)")
-        warn(message)
 
 
 class AssaySteps:
@@ -64,7 +24,15 @@ class AssaySteps:
     def __init__(
         self, options: SplitOptions, assay: Assay, last: Program, files: Sequence[str], is_strict: bool
     ) -> None:
-        self._assay, self._fit = assay, _FitCheck(assay, files, is_strict)
+        self._assay, preset = assay, preset_of(assay)
+        self._fit = FirstReads(
+            files=files,
+            chosen=assay.name,
+            wanted=f"the tags of --assay {assay.name}",
+            may_stop=is_strict,
+            scored_as=None if assay.rounds else preset,  # `split` consults no on-list
+        )
+        self._is_judged = bool(preset or assay.layout)  # any other config may be meant to keep few reads
         self._loose_search = compile_loose_search(assay) if options.summary and assay.rounds else None
         self._counters: list[LigationCounter] = []
         self._contaminants = None
@@ -82,7 +50,9 @@ class AssaySteps:
 
         def step(batch: Batch, engine: Engine, turn: Turn) -> None:
             with turn("fit"):
-                self._fit.see(batch, engine)
+                if self._is_judged:
+                    self._fit.keep(copy_if_wanted(batch))
+                    self._fit.see(batch.count, int(np.count_nonzero(engine.alive)))
             if counter:
                 counter.add(batch, engine)
             if sieve:
@@ -93,7 +63,7 @@ class AssaySteps:
         return step
 
     def finish(self) -> None:
-        self._fit.judge()
+        self._fit.finish()
 
     def summary(self) -> dict[str, Any]:
         """Fields for --summary."""

@@ -140,7 +140,7 @@ def test_bad_input_is_named(run, folder, splitpy):
 def test_advice_on_reads_in_memory(run):
     def advise(files, chosen):
         with ReadSource([files, files], len(files)) as source:
-            return advice([Reads(*(part.copy() for part in batch.reads)) for batch in source], chosen)
+            return advice([Reads(*(part.copy() for part in batch.reads)) for batch in source], chosen).text
 
     files = run("10x-v3")
     assert advise(files, "10x-v2") == "the reads look like 10x-v3: use --assay 10x-v3"

@@ -1,13 +1,16 @@
-"""Judging a job by its first reads, so that a wrong assay or a full disk costs seconds and not a night."""
+"""What `count` learns from its first reads: whether they fit the assay, and the records the disk."""
 
+import contextlib
 import math
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from splitpy.assay.presets import preset_of
 from splitpy.bus.correct import ON_LIST, OnlistTable, correct_records
-from splitpy.core.errors import DataError, warn
+from splitpy.core.errors import DataError
 from splitpy.formats import bus
 from splitpy.formats.chunks import Reads
 from splitpy.formats.reads import Batch
@@ -16,39 +19,41 @@ from splitpy.mapping.checks import FitCheck
 from splitpy.mapping.outcomes import MAPPED
 from splitpy.workflows.count.library import Correction
 from splitpy.workflows.count.plan import CountPlan
+from splitpy.workflows.fit import FIRST_READS, FirstReads, copy_if_wanted
 
-FIRST_READS = 80_000  # a batch more is still under 100,000
-_SAMPLE_READS = 5000
-_DOUBTFUL = 0.25  # of the reads fit. The lists of 10x versions 2 and 3 share a tenth of their barcodes
-_HOPELESS = 0.1
-_HOPELESS_FOR_FEW_CELLS = 0.01
 _FEW_CELLS = 100_000  # a user's list that is shorter may name only some of the cells
 
 
 class FitLook:
-    """Sees batches in order, and stops the job if hardly any of the first reads has a valid barcode."""
+    """Sees batches in order, and tells `FirstReads` how many reads have a valid barcode."""
+
+    copy_if_wanted = staticmethod(copy_if_wanted)
 
     def __init__(self, plan: CountPlan, table: OnlistTable | None) -> None:
-        self.library, self.table = plan.library, table
-        self.is_own = self.library.correction is Correction.FILE
+        library, mapping = plan.library, plan.library.mapping
+        self.has_tags, self.table = bool(library.assay.stages), table
+        is_own = library.correction is Correction.FILE
+        wanted = f"the tags of {library.flag}"
+        if table is not None:
+            wanted = f"a barcode on {library.onlist if is_own else f'the on-list of {library.flag}'}"
         listed = math.prod(len(column.barcodes) for column in plan.onlist or ())
-        self.lists_few_cells = self.is_own and listed < _FEW_CELLS
-        self.is_strict = not plan.options.no_fit_check
-        mapping = self.library.mapping
+        self.first = FirstReads(
+            files=mapping.samples.runs[0],
+            chosen="" if is_own else library.assay.name,
+            wanted=wanted,
+            may_stop=not plan.options.no_fit_check,
+            scored_as=preset_of(library.assay) if mapping.layout.tag and table is None else None,
+            lists_few_cells=is_own and listed < _FEW_CELLS,
+        )
         self.cuts = compile_layout(mapping.layout)
-        self.positions = FitCheck(mapping.layout, self.library.flag, mapping.samples.runs)
-        self.seen = self.fitting = 0
-        self.sample: list[Reads] = []
+        self.positions = FitCheck(mapping.layout, library.flag, mapping.samples.runs)
 
-    def copy_if_wanted(self, batch: Batch) -> Reads | None:
-        """Call it before anything trims the batch."""
-        reads = batch.reads
-        return Reads(reads.text.copy(), reads.records.copy()) if batch.first < _SAMPLE_READS else None
-
-    def _advice(self) -> str:
-        from splitpy.workflows.detect import advice
-
-        return advice(self.sample, "" if self.is_own else self.library.assay.name)
+    @contextlib.contextmanager
+    def _advising(self) -> Iterator[None]:
+        try:
+            yield
+        except DataError as error:
+            raise DataError(f"{error}; {self.first.advice().text}") from None
 
     def _listed(self, reads: Reads, table: OnlistTable) -> int:
         count = len(reads.records)
@@ -64,39 +69,18 @@ class FitLook:
 
     def see(self, batch: Batch, kept: Reads, copy: Reads | None) -> None:
         """`kept` are the reads in which the assay's tags were found."""
-        self.sample += [copy] if copy else []
-        if not self.library.assay.stages and len(kept.records):
-            try:
+        self.first.keep(copy)
+        if not self.has_tags and len(kept.records):
+            with self._advising():
                 self.positions.see(kept, batch.run)
-            except DataError as error:
-                raise DataError(f"{error}; {self._advice()}") from None
-        if self.seen < FIRST_READS:
-            self.seen += batch.count
-            self.fitting += len(kept.records) if self.table is None else self._listed(kept, self.table)
-            if self.seen >= FIRST_READS:
-                self._judge()
+        if self.first.wants_more:
+            fitting = len(kept.records) if self.table is None else self._listed(kept, self.table)
+            self.first.see(batch.count, fitting)
 
     def finish(self, lengths: np.ndarray) -> None:
-        try:
+        with self._advising():
             self.positions.finish(lengths)
-        except DataError as error:
-            raise DataError(f"{error}; {self._advice()}") from None
-        if 0 < self.seen < FIRST_READS:
-            self._judge()
-
-    def _judge(self) -> None:
-        library, share = self.library, self.fitting / self.seen
-        if share >= _DOUBTFUL:
-            return
-        fault = f"the tags of {library.flag}"
-        if self.table is not None:
-            fault = f"a barcode on {library.onlist if self.is_own else f'the on-list of {library.flag}'}"
-        advice, files = self._advice(), ", ".join(library.mapping.samples.runs[0])
-        message = f"{files}: only {100 * share:.1f} % of the first {self.seen:,} reads have {fault}; {advice}"
-        is_wrong = share < _HOPELESS or "look" in advice  # it names what they look like
-        if self.is_strict and (share < _HOPELESS_FOR_FEW_CELLS if self.lists_few_cells else is_wrong):
-            raise DataError(f"{message} (--no-fit-check counts them all the same)")
-        warn(message)
+        self.first.finish()
 
 
 def _size(count: float) -> str:
