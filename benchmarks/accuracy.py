@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -19,9 +19,12 @@ from splitpy.core.kernel import Array
 from splitpy.counting.options import RESOLUTIONS, matrix_suffixes
 from splitpy.formats.matrix import CountMatrix, read_counts
 from splitpy.simulate.truth import Truth
+from splitpy.workflows import bus_count
 
 KB = "kb count"
-OURS = {name: ["--resolution", name] for name in RESOLUTIONS} | {"gene, --mm": ["--multimapping"]}
+SEEDS = 7101, 7102, 7103  # kept for the published tables: develop on others
+OURS: dict[str, dict[str, Any]] = {name: {"resolution": name} for name in RESOLUTIONS}
+OURS["gene, --mm"] = {"multimapping": True}
 _LIBRARY = ["--paralog-divergence", 0.003, 0.03, "--unspliced", 0.2, "--error-rate", 0.005]
 _AMBIENT = ["--ambient", 0.1, "--ambient-in-cells", 0.05]
 # Substitutions, deletions and insertions in every cDNA read, as in table 3.4 of Sullivan (2025).
@@ -40,7 +43,7 @@ INDICES = {
 }
 
 
-def _kept(folder: Path, make: Callable[[Path], object]) -> Path:
+def kept(folder: Path, make: Callable[[Path], object]) -> Path:
     if not (folder / ".whole").exists():
         print(f"making {folder}", file=sys.stderr)
         shutil.rmtree(folder, ignore_errors=True)
@@ -83,7 +86,7 @@ class Experiment:
         sizes = ["-n", self.reads, "--cells", self.cells, "--genes", self.genes, "-t", self.threads]
         kind = ["-x", self.assay, "--duplicates", self.duplicates, "--cdna-edits", *self.edits.split(",")]
         command = [*SPLITPY, "simulate", *sizes, *kind, *_LIBRARY, *_AMBIENT, "--seed", self.seed]
-        return _kept(self.folder / "run", lambda folder: measure([*command, "-o", folder]))
+        return kept(self.folder / "run", lambda folder: measure([*command, "-o", folder]))
 
     @property
     def mates(self) -> list[Path]:
@@ -97,7 +100,7 @@ class Experiment:
         if not INDICES[self.index].d_list:
             flags += ["--d-list", "None"]
         command = [*program, "ref", *flags, self.run / "genome.fa", self.run / "genes.gtf"]
-        return _kept(self.genome_folder / f"{name}-{self.index}", lambda folder: measure(command, cwd=folder))
+        return kept(self.genome_folder / f"{name}-{self.index}", lambda folder: measure(command, cwd=folder))
 
     def kb_counts(self) -> list[CountMatrix]:
         reference = self.reference("kb", ["kb"])
@@ -111,11 +114,11 @@ class Experiment:
             (folder / "out" / "counts_unfiltered").rename(folder / "counts")
             shutil.rmtree(folder / "out")
 
-        stem = _kept(self.folder / f"kb-{self.index}", make) / "counts" / "cells_x_genes"
+        stem = kept(self.folder / f"kb-{self.index}", make) / "counts" / "cells_x_genes"
         layers = (".mature", ".nascent", ".ambiguous") if self.is_nac else ("",)
         return [read_counts(stem, f"{layer}.mtx") for layer in layers]
 
-    def our_counts(self, flags: list[str]) -> list[CountMatrix]:
+    def our_counts(self, resolver: dict[str, Any]) -> list[CountMatrix]:
         """The steps of `splitpy count` apart, so that the reads are mapped once for all resolvers."""
         reference = self.reference("splitpy", SPLITPY)
 
@@ -126,10 +129,18 @@ class Experiment:
             measure(correct, [*SPLITPY, "bus", "sort", "-m", "200M", "-o", "sorted.bus", "-"], cwd=folder)
             (folder / "output.bus").unlink()
 
-        mapped = _kept(self.folder / f"splitpy-{self.index}", make)
-        options = ["-g", reference / "t2g.txt", "-e", "matrix.ec", "-t", "transcripts.txt", "-o", "cells"]
-        options += ["--genecounts", "--umi-gene", *(["-s", reference / "nascent.txt"] if self.is_nac else [])]
-        measure([*SPLITPY, "bus", "count", *options, *flags, "sorted.bus"], cwd=mapped)
+        mapped = kept(self.folder / f"splitpy-{self.index}", make)
+        bus_count.count(
+            files=[mapped / "sorted.bus"],
+            output=mapped / "cells",
+            genemap=reference / "t2g.txt",
+            ecmap=mapped / "matrix.ec",
+            txnames=mapped / "transcripts.txt",
+            split=reference / "nascent.txt" if self.is_nac else None,
+            genecounts=True,
+            umi_gene=True,
+            **resolver,
+        )
         return [read_counts(mapped / "cells", suffix) for suffix in matrix_suffixes(split=self.is_nac)]
 
     def results(self) -> Iterator[tuple[str, Measures]]:
@@ -143,11 +154,11 @@ class Experiment:
         true = of_cells([expected])
         if shutil.which("kb"):
             yield KB, compare(true, of_cells(self.kb_counts()))
-        for name, flags in OURS.items():
-            yield name, compare(true, of_cells(self.our_counts(flags)))
+        for name, resolver in OURS.items():
+            yield name, compare(true, of_cells(self.our_counts(resolver)))
 
 
-def _print_row(*cells: object) -> None:
+def print_row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
@@ -157,7 +168,7 @@ def _print_rows(experiments: list[Experiment]) -> None:
     for name in results[0]:
         mean = Measures(*np.mean([result[name] for result in results], axis=0))
         shares = [f"{100 * result[name].error / result[KB].error:.0f}" for result in results if KB in result]
-        _print_row(
+        print_row(
             experiments[0].edits,
             experiments[0].index,
             name,
@@ -168,12 +179,12 @@ def _print_rows(experiments: list[Experiment]) -> None:
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.option("--seed", "seeds", type=click.IntRange(0), multiple=True, default=(1, 2, 3))
+@click.option("--seed", "seeds", type=click.IntRange(0), multiple=True, default=SEEDS)
 @click.option("--index", "indices", type=click.Choice(list(INDICES)), multiple=True, default=list(INDICES))
 @click.option("--edits", type=click.Choice(EDITS), multiple=True, default=EDITS[:1], help="In each read.")
-@click.option("-x", "--assay", type=click.Choice(["10xv2", "10xv3"]), default="10xv3")
-@click.option("-n", "--reads", type=click.IntRange(1), default=1_000_000)
-@click.option("--cells", type=click.IntRange(1), default=200)
+@click.option("-x", "--assay", type=click.Choice(["10xv2", "10xv3"]), default="10xv2")
+@click.option("-n", "--reads", type=click.IntRange(1), default=500_000)
+@click.option("--cells", type=click.IntRange(1), default=100)
 @click.option("--genes", type=click.IntRange(2), default=1_000)
 @click.option("--duplicates", type=click.FloatRange(0, 0.99), default=0.5, help="The share of reads.")
 @click.option("-t", "--threads", type=click.IntRange(1), default=2)
@@ -195,8 +206,8 @@ def main(seeds: list[int], indices: list[str], edits: list[str], folder: Path, *
         "counted %",
         "% of kb's error",
     ]
-    _print_row(*columns)
-    _print_row(*("---" for _ in columns))
+    print_row(*columns)
+    print_row(*("---" for _ in columns))
     try:
         for edit in edits:
             for index in indices:
