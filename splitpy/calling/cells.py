@@ -78,6 +78,7 @@ def _for_each_row(values: Array | None, name: str, rows: int) -> Array | None:
 
 
 def _cut_samples(umis: Array, rule: Rule, sample: Array | None) -> tuple[Cells, dict[int, Split]]:
+    umis = umis.round(2)  # the shares of a molecule do not add up to exactly one
     order = np.argsort(-umis, kind="stable")
     groups = [order]
     if (sample := _for_each_row(sample, "sample", len(umis))) is not None:
@@ -97,7 +98,7 @@ def _cut_samples(umis: Array, rule: Rule, sample: Array | None) -> tuple[Cells, 
 
 def call_by_size(umis: Array, rule: Rule = _KNEE, sample: Array | None = None) -> Cells:
     """The knee, from the molecules of each row. `sample` numbers each row's; -1 is none, and no cell."""
-    if rule.method != "knee" and not rule.force_cells:
+    if rule.needs_matrix:
         raise UsageError(f"{rule.method} needs the matrix, not only its rows' sums")
     return _cut_samples(np.asarray(umis, np.float64).ravel(), rule, sample)[0]
 
@@ -108,18 +109,17 @@ def call_in_blocks(
     rule: Rule = _KNEE,
     *,
     reads: Array | None = None,
-    unmapped: Array | None = None,
     sample: Array | None = None,
     threads: int = 1,
 ) -> Cells:
     """As `call_cells`, for a matrix that need not fit in memory."""
     umis = np.concatenate([np.zeros(0), *(counts.sum(axis=1) for _, counts in blocks())])
-    reads, unmapped = _for_each_row(reads, "reads", len(umis)), _for_each_row(unmapped, "unmapped", len(umis))
+    reads = _for_each_row(reads, "reads", len(umis))
     cells, splits = _cut_samples(umis, rule, sample)
-    if rule.method == "knee" or rule.force_cells or not splits:
+    if not rule.needs_matrix or not splits:
         return cells
 
-    rows = Rows(blocks, gene_names, umis, reads, unmapped)
+    rows = Rows(blocks, gene_names, umis, reads)
     if rule.method == "classifier":
         from splitpy.calling.classifier import classify
 
@@ -141,13 +141,12 @@ def call_cells(
     rule: Rule = _KNEE,
     *,
     reads: Array | None = None,
-    unmapped: Array | None = None,
     sample: Array | None = None,
     threads: int = 1,
 ) -> Cells:
     """`counts` is a scipy matrix of molecules, barcodes by genes.
 
-    The arrays have a value for each row. Its mapped and unmapped reads serve the classifier.
+    The arrays have a value for each row. Its reads serve the classifier.
     """
     from scipy import sparse
 
@@ -160,7 +159,6 @@ def call_cells(
         gene_names,
         rule,
         reads=reads,
-        unmapped=unmapped,
         sample=sample,
         threads=threads,
     )

@@ -41,10 +41,7 @@ def _features(rows: Rows, wanted: Sequence[Array]) -> dict[str, Array]:
         counts.data *= np.maximum(counts.data - 1, 0)
         features[_REPEATS][numbers] = counts.sum(axis=1) / np.maximum(umis * (umis - 1), 1)
     if rows.reads is not None:
-        reads = np.maximum(rows.reads, 1)
-        features["duplication rate"] = 1 - rows.umis / reads
-        if rows.unmapped is not None:
-            features["mapping rate"] = reads / (reads + rows.unmapped)
+        features["duplication rate"] = 1 - rows.umis / np.maximum(rows.reads, 1)
     return features
 
 

@@ -25,7 +25,6 @@ class Rows:
     gene_names: Sequence[str]
     umis: Array
     reads: Array | None = None  # that mapped
-    unmapped: Array | None = None
 
     def of_groups(self, groups: Sequence[Array]) -> Iterator[tuple[Array, Array, Any]]:
         """For each block, the rows that are in a group, their groups' numbers, and their counts."""

@@ -33,6 +33,11 @@ class Rule:
         if self.fdr is not None and not 0 < self.fdr < 1:
             raise UsageError(f"--fdr must lie above 0 and under 1, not {self.fdr}")
 
+    @property
+    def needs_matrix(self) -> bool:
+        """Or else the sums of its rows will do."""
+        return self.method != "knee" and not self.force_cells
+
     @classmethod
     def of(
         cls,

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from splitpy.cli.filter_flags import filter_flags
 from splitpy.cli.refusals import refuse
 from splitpy.cli.resolution_flags import resolution_options
 
@@ -19,6 +20,8 @@ from splitpy.cli.resolution_flags import resolution_options
 @click.option("-m", "--multimapping", is_flag=True, help="Keep the molecules that fit several genes.")
 @click.option("-s", "--split", metavar="FILE", help="Count these targets (the nascent ones) apart.")
 @resolution_options
+@filter_flags()
+@click.option("--h5ad", is_flag=True, help="Also write PREFIX.h5ad, with every matrix as a layer.")
 @click.option("--threads", type=click.IntRange(1), default=1, metavar="N", help="Threads [1].")
 @refuse("--em", advice="--resolution gene-em shares the molecules of several genes by EM")
 @refuse("--hist")

@@ -6,63 +6,88 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.kernel import Array
-from splitpy.core.pool import map_ordered
+from splitpy.core.pool import Turn, run_ordered
 from splitpy.counting.bootstraps import Bootstraps, share_moments
 from splitpy.counting.hits import HitBatch, read_hits
 from splitpy.counting.resolvers import Resolver
-from splitpy.counting.tally import Tally
+from splitpy.counting.tally import Lines, Tally
 from splitpy.counting.tiers import share_tiers
 from splitpy.formats.bus import BusReader
 from splitpy.formats.matrix import MatrixWriter
 
 
-class _Result(NamedTuple):
-    batch: HitBatch
-    fates: Array
-    shares: list[Array]  # for each tally
+class Extras(NamedTuple):
+    """What is wanted beside each layer's counts."""
+
+    sums: Sequence[Sequence[int]] = ()  # as for a Tally
+    genome_of: Array | None = None  # likewise
+    bootstraps: Bootstraps | None = None
+    tiers: bool = False
+
+
+def _resolve(resolver: Resolver, extras: Extras, batch: HitBatch) -> tuple[list[Array], Array]:
+    """The shares of the counts, of any bootstraps and of any tiers, and the fates."""
+    classes, genes = resolver.classes, len(resolver.genes)
+    counts, fates = resolver.resolve(batch.hits)
+    shares = [counts]
+    if extras.bootstraps:
+        barcodes = batch.new_barcodes[counts["row"] - batch.hits[0]["row"]]
+        how = {"is_split": classes.is_split, "by_abundance": resolver.by_abundance}
+        shares.append(share_moments(counts, barcodes, extras.bootstraps, genes=genes, **how))
+    if extras.tiers:
+        shares.append(share_tiers(classes, genes, batch.hits))
+    return shares, fates
 
 
 def write_matrices(
     reader: BusReader,
     resolver: Resolver,
+    extras: Extras,
     writers: Sequence[MatrixWriter],
-    on_batch: Callable[[HitBatch], None],
-    *,
-    tiers: bool,
-    plan: Bootstraps | None,
+    on_batch: Callable[[HitBatch, Lines], None],
     threads: int,
 ) -> Array:
-    """`writers` are in the order of `options.matrix_suffixes`. Returns the fates, as `Workspace` has them."""
-    classes, genes = resolver.classes, len(resolver.genes)
-    layers, first_of_tiers = 3 if classes.is_split else 1, len(writers) - tiers
-    parts = writers[:layers], writers[layers:first_of_tiers], writers[first_of_tiers:]
-    tallies = [Tally(part) for part in parts if part]
+    """`writers` are in the order of `options.matrix_suffixes`. Returns the fates, as `Workspace` has them.
+
+    `on_batch` gets each batch in order, with the rows of counts that end in it.
+    """
+    layers = 3 if resolver.classes.is_split else 1
+    moments = len(writers) - layers - len(extras.sums) - extras.tiers
     fates = np.zeros((3, 2), np.int64)
-
-    def resolve(batch: HitBatch) -> _Result:
-        counts, batch_fates = resolver.resolve(batch.hits)
-        shares = [counts]
-        if plan:
-            barcodes = batch.new_barcodes[counts["row"] - batch.hits[0]["row"]]
-            how = {"is_split": classes.is_split, "by_abundance": resolver.by_abundance}
-            shares.append(share_moments(counts, barcodes, plan, genes=genes, **how))
-        if tiers:
-            shares.append(share_tiers(classes, genes, batch.hits))
-        return _Result(batch, batch_fates, shares)
-
-    def write(result: _Result) -> None:
-        on_batch(result.batch)
-        fates[:] += result.fates
-        for tally, shares in zip(tallies, result.shares, strict=True):
-            tally.add(shares, resolver.columns)
-
     batches = read_hits(
         reader,
-        len(classes.summary),
+        len(resolver.classes.summary),
         by_umi=not resolver.rules.count_reads,
-        whole_cells=resolver.needs_whole_cells or tiers or plan is not None,
+        whole_cells=resolver.needs_whole_cells or extras.tiers or extras.bootstraps is not None,
     )
-    map_ordered(resolve, batches, threads if resolver.is_parallel else min(threads, 1), write)
-    for tally in tallies:
-        tally.end_last_row()
+
+    def make_tallies() -> list[Tally]:
+        others = [Tally(matrices) for matrices in (moments, int(extras.tiers)) if matrices]
+        return [Tally(layers, extras.sums, extras.genome_of), *others]
+
+    common = make_tallies()  # for a row of several batches
+
+    def make_worker() -> Callable[[HitBatch, Turn], None]:
+        own = make_tallies()
+
+        def process(batch: HitBatch, turn: Turn) -> None:
+            shares, batch_fates = _resolve(resolver, extras, batch)
+
+            def spell(tallies: list[Tally]) -> list[Lines]:
+                pairs = zip(tallies, shares, strict=True)
+                return [tally.add(some, resolver.columns, ends_row=batch.ends_row) for tally, some in pairs]
+
+            spelled = spell(own) if batch.starts_row and batch.ends_row else None
+            with turn("write"):
+                spelled = spelled or spell(common)
+                on_batch(batch, spelled[0])
+                fates[:] += batch_fates
+                texts = (one for lines in spelled for one in zip(*lines[:3], strict=True))
+                for writer, (text, length, entries) in zip(writers, texts, strict=True):
+                    writer.write_lines(text[:length], int(entries))
+
+        return process
+
+    workers = threads if resolver.is_parallel else min(threads, 1)
+    run_ordered(lambda: lambda: next(batches, None), make_worker, workers)
     return fates

@@ -1,5 +1,7 @@
 """Which ways of counting go together, and the matrices that they write. Nothing heavy is imported."""
 
+from collections.abc import Iterable
+
 from splitpy.core.errors import UsageError, suggestion
 
 RESOLUTIONS = ("gene", "directional", "gene-em", "parsimony", "parsimony-em")
@@ -54,9 +56,20 @@ def check_options(
         )
 
 
-def matrix_suffixes(*, split: bool = False, tiers: bool = False, bootstraps: int = 0) -> list[str]:
-    """What follows the stem in the name of each matrix: the counts, their bootstraps, then the tiers."""
+def matrix_suffixes(
+    *, split: bool = False, tiers: bool = False, bootstraps: int = 0, sums: Iterable[str] = ()
+) -> list[str]:
+    """What follows the stem in the name of each matrix: the counts, their sums, bootstraps and tiers."""
     layers = list(_LAYERS if split else _LAYERS[:1])
     resampled = [*layers, *([".total"] if split else [])] if bootstraps else []
     statistics = [f"{layer}.{statistic}" for layer in resampled for statistic in ("mean", "variance")]
-    return [f"{name}.mtx" for name in (*layers, *statistics, *([".tiers"] if tiers else []))]
+    names = (*layers, *(f".{name}" for name in sums), *statistics, *([".tiers"] if tiers else []))
+    return [f"{name}.mtx" for name in names]
+
+
+def layer_name(suffix: str, split: bool) -> str:
+    """kb calls bustools' first and second matrices mature and nascent. Plain counts have no name."""
+    words = suffix.split(".")[1:-1]
+    if split and words[:1] in ([], ["mean"], ["variance"]):
+        words.insert(0, "mature")
+    return ".".join("nascent" if word == "2" else word for word in words)

@@ -1,4 +1,4 @@
-"""Adds up the shares of each row, and writes the rows to the matrices."""
+"""Adds up the shares of each row, and spells the rows as the lines of one or more matrices."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.kernel import Array, kernel
-from splitpy.counting.molecules import SHARE
 from splitpy.counting.sets import Marks, drain, mark
-from splitpy.formats.matrix import ENTRY, MatrixWriter
+from splitpy.formats.matrix import LONGEST_LINE, spell_entry
 
-_SPARE_ENTRIES = 1 << 15
-_PAST_THE_LAST_ROW = 2**32 - 1
+# The columns of an array of sizes. Those after these have the molecules in each genome.
+MOLECULES, GENES, FIRST_GENOME = range(3)
+_NO_ROW = -1
 
 
 class _OpenRow(NamedTuple):
@@ -21,56 +21,92 @@ class _OpenRow(NamedTuple):
     columns: Array  # int32, scratch
 
 
+class Lines(NamedTuple):
+    """Finished rows. The text is valid until their tally is used again."""
+
+    text: Array  # uint8[matrix, byte]
+    lengths: Array  # by matrix
+    entries: Array  # by matrix
+    first_row: int
+    sizes: Array  # float64[row - first_row, MOLECULES and so on], over all layers
+    by_layer: Array  # the sum of each
+
+
+@kernel(helper=True)
+def _end_row(row: _OpenRow, parts: Array, genome_of: Array, lines: Lines) -> None:
+    number, layers = row.number[0], row.sums.shape[1]
+    for column in row.columns[: drain(row.touched, row.columns, 0)]:
+        for matrix in range(len(parts)):
+            value = 0.0
+            for layer in range(layers):
+                value += parts[matrix, layer] * row.sums[column, layer]
+            if value:
+                at = lines.lengths[matrix]
+                lines.lengths[matrix] = spell_entry(lines.text[matrix], at, number, column, value)
+                lines.entries[matrix] += 1
+        total = 0.0
+        for layer in range(layers):
+            total += row.sums[column, layer]
+            lines.by_layer[layer] += row.sums[column, layer]
+            row.sums[column, layer] = 0
+        sizes = lines.sizes[number - lines.first_row]
+        sizes[MOLECULES] += total
+        sizes[GENES] += total > 0
+        if column < len(genome_of) and genome_of[column] >= 0:
+            sizes[FIRST_GENOME + genome_of[column]] += total
+    row.number[0] = _NO_ROW
+
+
 @kernel
-def _add_shares(row: _OpenRow, shares: Array, entries: Array, sizes: Array) -> int:
-    """Finished rows go to entries[layer, : sizes[layer]] while there is room. Returns the shares taken."""
-    most = 0
-    for which, share in enumerate(shares):
+def _add_shares(
+    row: _OpenRow, shares: Array, ends_row: bool, parts: Array, genome_of: Array, lines: Lines
+) -> None:
+    for share in shares:
         if share.row != row.number[0]:
-            if most + len(row.sums) > entries.shape[1]:
-                return which
-            for at in range(drain(row.touched, row.columns, 0)):
-                column = row.columns[at]
-                for layer in range(len(sizes)):
-                    if row.sums[column, layer]:
-                        entry = entries[layer, sizes[layer]]
-                        entry.row, entry.column, entry.value = row.number[0], column, row.sums[column, layer]
-                        row.sums[column, layer] = 0
-                        sizes[layer] += 1
-                        most = max(most, sizes[layer])
+            _end_row(row, parts, genome_of, lines)
             row.number[0] = share.row
         row.sums[share.column, share.layer] += share.amount
         mark(row.touched, share.column)
-    return len(shares)
+    if ends_row:
+        _end_row(row, parts, genome_of, lines)
 
 
 class Tally:
-    """One writer for each layer. Shares must come in the order of their rows."""
+    """For one thread at a time. Shares must come in the order of their rows.
 
-    def __init__(self, writers: Sequence[MatrixWriter]) -> None:
-        self._writers = writers
-        self._row = _OpenRow(np.zeros(1, np.int64), np.zeros((0, len(writers))), Marks.below(0), np.empty(0))
+    There is a matrix for each layer, and then for each of `sums`, which lists the layers that it adds.
+    genome_of: each column's genome as a number, or -1.
+    """
+
+    def __init__(
+        self, layers: int, sums: Sequence[Sequence[int]] = (), genome_of: Array | None = None
+    ) -> None:
+        self._parts = np.vstack([np.eye(layers), *(np.bincount(some, minlength=layers) for some in sums)])
+        self._genome_of = np.empty(0, np.int8) if genome_of is None else genome_of
+        self.measures = FIRST_GENOME + int(self._genome_of.max(initial=-1)) + 1
+        self._text = np.empty((len(self._parts), 0), np.uint8)
+        self._row = _OpenRow(np.full(1, _NO_ROW), np.zeros((0, layers)), Marks.below(0), np.empty(0))
         self._widen(1)
 
     def _widen(self, columns: int) -> None:
         old = self._row
-        sums = np.zeros((columns, len(self._writers)))
+        sums = np.zeros((columns, old.sums.shape[1]))
         self._row = _OpenRow(old.number, sums, Marks.below(columns), np.empty(columns, np.int32))
         for kept, grown in zip((old.sums, *old.touched), (sums, *self._row.touched), strict=True):
             grown[: len(kept)] = kept
-        self._entries = np.empty((len(self._writers), columns + _SPARE_ENTRIES), ENTRY)
 
-    def add(self, shares: Array, columns: int) -> None:
-        """`columns` is how many there are by now."""
+    def add(self, shares: Array, columns: int, *, ends_row: bool) -> Lines:
+        """`columns` is how many there are by now. Without `ends_row`, the last row stays open."""
         if columns > len(self._row.sums):
             self._widen(columns + columns // 4)
-        while len(shares):
-            sizes = np.zeros(len(self._writers), np.int64)
-            shares = shares[_add_shares(self._row, shares, self._entries, sizes) :]
-            for writer, entries, size in zip(self._writers, self._entries, sizes, strict=True):
-                writer.write(entries[:size])
-
-    def end_last_row(self) -> None:
-        closing = np.zeros(1, SHARE)
-        closing["row"] = _PAST_THE_LAST_ROW
-        self.add(closing, 1)
+        open_rows = [number for number in self._row.number.tolist() if number != _NO_ROW]
+        ends = [*open_rows, *shares["row"][:1].tolist(), *shares["row"][-1:].tolist()]
+        first, rows = (ends[0], ends[-1] + 1 - ends[0]) if ends else (0, 0)
+        room = LONGEST_LINE * min(rows * columns, len(shares) + len(open_rows) * columns)
+        matrices, layers = self._parts.shape
+        if room > self._text.shape[1]:  # what is never written takes no memory
+            self._text = np.empty((matrices, 2 * room), np.uint8)
+        lengths, entries = np.zeros((2, matrices), np.int64)
+        lines = Lines(self._text, lengths, entries, first, np.zeros((rows, self.measures)), np.zeros(layers))
+        _add_shares(self._row, shares, ends_row, self._parts, self._genome_of, lines)
+        return lines

@@ -11,7 +11,7 @@ import numpy as np
 from splitpy.core.buffers import Buffer
 from splitpy.core.digits import write_decimal, write_integer
 from splitpy.core.errors import UsageError
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import Array, kernel, widen
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.formats.streams import InputStream
 from splitpy.formats.text import read_lines
@@ -20,22 +20,28 @@ ENTRY = np.dtype([("row", np.uint32), ("column", np.uint32), ("value", np.float6
 
 _BANNER = b"%%MatrixMarket matrix coordinate real general\n%\n"
 _SIZES_WIDTH = 66  # the line of sizes is padded, because they are known last
-_LONGEST_LINE = 48
+LONGEST_LINE = 48
 _ENTRIES_AT_ONCE = 1 << 16
 _SPACE, _NEWLINE = b" \n"
+
+
+@kernel(inline=True)
+def spell_entry(text: Array, at: int, row: int, column: int, value: float) -> int:
+    """Write a line at `at`, and return where it ends."""
+    at = write_integer(text, at, widen(row) + 1)
+    text[at] = _SPACE
+    at = write_integer(text, at + 1, widen(column) + 1)
+    text[at] = _SPACE
+    at = write_decimal(text, at + 1, value)
+    text[at] = _NEWLINE
+    return at + 1
 
 
 @kernel
 def spell_entries(entries: Array, first_row: int, text: Array) -> int:
     at = 0
     for entry in entries:
-        at = write_integer(text, at, first_row + np.int64(entry.row) + 1)
-        text[at] = _SPACE
-        at = write_integer(text, at + 1, np.int64(entry.column) + 1)
-        text[at] = _SPACE
-        at = write_decimal(text, at + 1, entry.value)
-        text[at] = _NEWLINE
-        at += 1
+        at = spell_entry(text, at, first_row + widen(entry.row), entry.column, entry.value)
     return at
 
 
@@ -54,9 +60,12 @@ class MatrixWriter:
         """Append an array of ENTRY, whose rows count from `first_row`."""
         for start in range(0, len(entries), _ENTRIES_AT_ONCE):
             piece = entries[start : start + _ENTRIES_AT_ONCE]
-            text = self._text.reserve(len(piece) * _LONGEST_LINE)
-            self._output.write(text[: spell_entries(piece, first_row, text)])
-        self.entries += len(entries)
+            text = self._text.reserve(len(piece) * LONGEST_LINE)
+            self.write_lines(text[: spell_entries(piece, first_row, text)], len(piece))
+
+    def write_lines(self, text: Array, entries: int) -> None:
+        self._output.write(text)
+        self.entries += entries
 
     def finish(self, rows: int, columns: int) -> None:
         self._output.write_at(len(_BANNER), f"{rows} {columns} {self.entries}".encode())

@@ -31,6 +31,13 @@ def _open(path: StrPath) -> tuple[Shape, bytes, Iterator[bytes]]:
     return Shape(*map(int, sizes)), lines.read(), blocks
 
 
+def read_entry_lines(path: StrPath) -> Iterator[bytes]:
+    """The text after the sizes, in pieces of whole lines."""
+    _, lines, blocks = _open(path)
+    yield lines
+    yield from blocks
+
+
 def read_shape(path: StrPath) -> Shape:
     return _open(path)[0]
 

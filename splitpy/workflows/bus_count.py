@@ -2,85 +2,77 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
-from splitpy.bus.text import barcode_lines
-from splitpy.core.errors import DataError, UsageError, note, warn
-from splitpy.core.outputs import Output, Outputs, StrPath
-from splitpy.counting.bootstraps import Bootstraps
-from splitpy.counting.classes import Classes, describe_classes
-from splitpy.counting.hits import HitBatch
-from splitpy.counting.matrices import write_matrices
-from splitpy.counting.molecules import COUNTED, NO_COMMON_GENE, SEVERAL_GENES, Rules
-from splitpy.counting.options import DEFAULT_SEED, check_options, matrix_suffixes
-from splitpy.counting.resolvers import ClassResolver, gene_resolver
-from splitpy.formats.bus import MOST_BASES, BusReader
-from splitpy.formats.ec import read_classes
-from splitpy.formats.matrix import MatrixWriter
-from splitpy.formats.t2g import NO_GENE, GeneMap, read_gene_map, read_names
-
-_PREFIX_LENGTH = 16
+from splitpy.calling.cells import call_by_size
+from splitpy.calling.rule import Rule
+from splitpy.core.dna import decode_barcode
+from splitpy.core.errors import UsageError
+from splitpy.core.outputs import Outputs, StrPath
+from splitpy.counting.molecules import Rules
+from splitpy.counting.options import layer_name
+from splitpy.formats.annotated import Annotated, Table, write_h5ad
+from splitpy.formats.t2g import GeneMap, read_gene_names
+from splitpy.formats.text import read_lines
+from splitpy.workflows.bus_matrices import PREFIX_LENGTH, Counting, Written, write_counts
+from splitpy.workflows.bus_matrices import CountSummary as CountSummary
+from splitpy.workflows.filter_cells import choose_cells, write_cells
 
 
-class CountSummary(NamedTuple):
-    """Every read is counted, or dropped for one of the two reasons."""
-
-    barcodes: int
-    molecules: int
-    counted_reads: int
-    reads_of_several_genes: int
-    reads_with_no_common_gene: int
+def _row_suffixes(written: Written) -> list[str]:
+    return [".barcodes.prefix.txt"] * written.has_prefixes + [".barcodes.txt"]
 
 
-class _BarcodeFiles:
-    """The rows' names, and their sample prefixes from the moment that one is seen."""
-
-    def __init__(self, outputs: Outputs, stem: str, length: int) -> None:
-        self.outputs, self.stem, self.length = outputs, stem, length
-        self.barcodes = outputs.open(f"{stem}.barcodes.txt")
-        self.prefixes: Output | None = None
-        self.rows = 0
-
-    def write(self, batch: HitBatch) -> None:
-        barcodes, length = batch.new_barcodes, self.length
-        self.barcodes.write(barcode_lines(barcodes, length))
-        if length < MOST_BASES:
-            prefixes = barcodes >> np.uint64(2 * length)
-            if not self.prefixes and prefixes.any():
-                self.prefixes = self.outputs.open(f"{self.stem}.barcodes.prefix.txt")
-                self.prefixes.write(barcode_lines(np.zeros(self.rows, np.uint64), _PREFIX_LENGTH))
-            if self.prefixes:
-                self.prefixes.write(barcode_lines(prefixes, _PREFIX_LENGTH))
-        self.rows += len(barcodes)
+def _gene_names(job: Counting, written: Written) -> list[str]:
+    if isinstance(job.genemap, GeneMap) or not os.path.isfile(job.genemap):  # a pipe can be read only once
+        return written.genes
+    return read_gene_names(job.genemap, written.genes, unique=False)
 
 
-def _read_tables(
-    genemap: StrPath | GeneMap, ecmap: StrPath, txnames: StrPath, split: StrPath | None
-) -> tuple[Classes, list[str]]:
-    transcripts = read_names(txnames)
-    if not transcripts:
-        raise DataError(f"{txnames}: names no transcripts")
-    genes, gene_of = genemap if isinstance(genemap, GeneMap) else read_gene_map(genemap, transcripts)
-    if len(gene_of) != len(transcripts):
-        raise DataError(
-            f"{txnames}: names {len(transcripts):,} transcripts, but the index has {len(gene_of):,}"
+def _filtered_stem(stem: str) -> str:
+    folder, name = Path(stem).parent, Path(stem).name
+    return os.fspath(
+        (folder.parent if folder.name == "counts_unfiltered" else folder) / "counts_filtered" / name
+    )
+
+
+def _write_filtered(job: Counting, written: Written, rule: Rule) -> None:
+    """Each prefix is a sample."""
+    sizes = written.sizes
+    prefixes, sample = np.unique(sizes.barcodes >> np.uint64(2 * written.barcode_length), return_inverse=True)
+    if rule.needs_matrix:
+        cells = choose_cells(
+            job.stem,
+            rule,
+            layers=job.suffixes[: job.layers],
+            gene_names=_gene_names(job, written) if job.genecounts else None,
+            reads=None if job.rules.count_reads else sizes.reads,
+            sample=sample,
+            threads=job.threads,
         )
-    targets = read_classes(ecmap, len(transcripts))
-    if len(transcripts) in targets.items:
-        warn(
-            f"{ecmap} names one target more than {txnames}: it is taken for the D-list mark of "
-            "`map --dfk-onlist`, which has no gene"
-        )
-        gene_of = np.append(gene_of, np.int32(NO_GENE))
-    listed = None
-    if split is not None:
-        listed = np.zeros(len(gene_of), np.bool_)
-        listed[[transcripts[name] for name in read_names(split, unique=False) if name in transcripts]] = True
-        if not listed.any():
-            raise DataError(f"{split}: lists none of the transcripts of {txnames}, so nothing can be split")
-    return describe_classes(targets, GeneMap(genes, gene_of), listed), genes
+    else:
+        cells = call_by_size(sizes.umis, rule, sample)
+    cells.tell([decode_barcode(int(prefix), PREFIX_LENGTH) for prefix in prefixes if written.has_prefixes])
+    suffixes = [*job.suffixes, *_row_suffixes(written), ".genes.txt" if job.genecounts else ".ec.txt"]
+    with Outputs(job.inputs) as outputs:
+        write_cells(outputs, job.stem, _filtered_stem(job.stem), cells.is_cell, suffixes, job.threads)
+
+
+def _write_h5ad(job: Counting, written: Written, stem: str) -> None:
+    """With the names of `splitpy count`."""
+    parts = ([line for _, line in read_lines(stem + suffix)] for suffix in _row_suffixes(written))
+    rows = Table("barcode", list(map("".join, zip(*parts, strict=True))), {})
+    columns = Table("gene_id", written.genes, {"gene_name": _gene_names(job, written)})
+    layers = {
+        name.removeprefix("total.").replace(".", "_"): stem + suffix
+        for suffix in job.suffixes
+        if (name := layer_name(suffix, job.layers > 1))
+    }
+    summed = [stem + suffix for suffix in job.suffixes[: job.layers]]
+    with Outputs(job.inputs) as outputs:
+        write_h5ad(outputs.open(f"{stem}.h5ad").partial, Annotated(summed, layers, rows, columns))
 
 
 def count(
@@ -99,49 +91,47 @@ def count(
     tiers: bool = False,
     bootstraps: int = 0,
     seed: int | None = None,
+    filter: str | None = None,
+    expect_cells: int | None = None,
+    force_cells: int | None = None,
+    fdr: float | None = None,
+    h5ad: bool = False,
     threads: int = 1,
 ) -> CountSummary:
     """`output` starts the name of each file. Where it is a folder, they are `output.*` inside it.
 
     `resolution` is gene, directional, gene-em, parsimony or parsimony-em: docs/counting.md has their rules.
+    `filter` is knee, classifier or emptydrops: docs/cells.md has theirs.
     """
-    if umi_gene and multiplicities:
-        raise UsageError("--cm ignores UMIs, so --umi-gene cannot go with it")
-    check_options(
-        resolution=resolution,
-        tiers=tiers,
-        bootstraps=bootstraps,
-        seed=seed,
-        genecounts=genecounts,
-        multiplicities=multiplicities,
-        multimapping=multimapping,
-    )
     stem = os.fspath(output)
     if not stem:
         raise UsageError("-o is empty: give the start of the output files' names")
     if stem.endswith(os.sep) or os.path.isdir(stem):
         stem = os.path.join(stem, "output")
-
-    tables = [path for path in (genemap, ecmap, txnames, split) if isinstance(path, str | os.PathLike)]
-    with Outputs([*files, *tables]) as outputs, BusReader(files, "counting") as reader:
-        suffixes = matrix_suffixes(split=split is not None, tiers=tiers, bootstraps=bootstraps)
-        writers = [MatrixWriter(outputs, stem + suffix) for suffix in suffixes]
-        rows = _BarcodeFiles(outputs, stem, reader.header.barcode_length)
-        columns = outputs.open(stem + (".genes.txt" if genecounts else ".ec.txt"))
-
-        classes, genes = _read_tables(genemap, ecmap, txnames, split)
-        facts = classes, genes, Rules(umi_gene, multimapping, multiplicities)
-        resolver = gene_resolver(resolution, *facts) if genecounts else ClassResolver(*facts, ecmap)
-        plan = Bootstraps(bootstraps, DEFAULT_SEED if seed is None else seed) if bootstraps else None
-        fates = write_matrices(reader, resolver, writers, rows.write, tiers=tiers, plan=plan, threads=threads)
-        resolver.write_columns(columns)
-        for writer in writers:
-            writer.finish(rows.rows, resolver.columns)
-
-    molecules, reads = fates.T.tolist()
-    note(
-        f"counted {molecules[COUNTED]:,} molecules of {reads[COUNTED]:,} reads in {rows.rows:,} barcodes; "
-        f"dropped {reads[SEVERAL_GENES]:,} reads that fit several genes and {reads[NO_COMMON_GENE]:,} "
-        "whose UMI fits no gene"
+    rule = Rule.of(filter, expect_cells, force_cells, fdr)
+    if filter is not None and rule is None:
+        raise UsageError(f"--filter {filter} is for `count`: here, use `bus allowlist` and `bus correct`")
+    if h5ad and not genecounts:
+        raise UsageError("--h5ad is for a matrix of genes, not of classes: give --genecounts")
+    job = Counting(
+        files=files,
+        stem=stem,
+        genemap=genemap,
+        ecmap=ecmap,
+        txnames=txnames,
+        split=split,
+        genecounts=genecounts,
+        rules=Rules(umi_gene, multimapping, multiplicities),
+        resolution=resolution,
+        tiers=tiers,
+        bootstraps=bootstraps,
+        seed=seed,
+        threads=threads,
     )
-    return CountSummary(rows.rows, molecules[COUNTED], *reads)
+    written = write_counts(job, measure=rule is not None)
+    if rule:
+        _write_filtered(job, written, rule)
+    if h5ad:
+        for one in (stem, _filtered_stem(stem)) if rule else (stem,):
+            _write_h5ad(job, written, one)
+    return written.summary

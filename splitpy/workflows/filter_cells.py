@@ -6,15 +6,15 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from splitpy.calling.cells import Cells, call_in_blocks
 from splitpy.calling.rule import Rule
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
-from splitpy.formats.matrix import MatrixWriter, entries_of
+from splitpy.core.pool import map_ordered
+from splitpy.formats.matrix import MatrixWriter
 from splitpy.formats.matrix_blocks import read_blocks, read_shape
+from splitpy.formats.matrix_rows import copy_rows
 from splitpy.formats.text import read_line_blocks, read_lines
 
 _LAYERS = ".mtx", ".2.mtx", ".ambiguous.mtx"
@@ -33,7 +33,6 @@ def choose_cells(
     layers: Sequence[str] | None = None,
     gene_names: Sequence[str] | None = None,
     reads: Array | None = None,
-    unmapped: Array | None = None,
     sample: Array | None = None,
     threads: int = 1,
 ) -> Cells:
@@ -52,9 +51,7 @@ def choose_cells(
     def blocks() -> Iterator[tuple[int, Any]]:
         return ((first, sum(counts[1:], counts[0])) for first, counts in read_blocks(paths))
 
-    return call_in_blocks(
-        blocks, gene_names, rule, reads=reads, unmapped=unmapped, sample=sample, threads=threads
-    )
+    return call_in_blocks(blocks, gene_names, rule, reads=reads, sample=sample, threads=threads)
 
 
 def _own_suffixes(stem: str) -> list[str]:
@@ -73,16 +70,6 @@ def _check_rows(path: str, rows: int, is_cell: Array) -> None:
         raise DataError(f"{path}: has {rows:,} rows, not {len(is_cell):,}: is it left from another run?")
 
 
-def _write_matrix(path: str, writer: MatrixWriter, is_cell: Array) -> None:
-    shape, written = read_shape(path), 0
-    _check_rows(path, shape.rows, is_cell)
-    for first, (counts,) in read_blocks([path]):
-        rows = np.flatnonzero(is_cell[first : first + counts.shape[0]])
-        writer.write(entries_of(counts[rows]), written)
-        written += len(rows)
-    writer.finish(written, shape.columns)
-
-
 def _write_names(path: str, output: Output, is_cell: Array) -> None:
     first = 0
     for block in read_line_blocks(path):
@@ -93,16 +80,24 @@ def _write_names(path: str, output: Output, is_cell: Array) -> None:
 
 
 def write_cells(
-    outputs: Outputs, stem: StrPath, to_stem: StrPath, is_cell: Array, suffixes: Sequence[str] | None = None
+    outputs: Outputs,
+    stem: StrPath,
+    to_stem: StrPath,
+    is_cell: Array,
+    suffixes: Sequence[str] | None = None,
+    threads: int = 1,
 ) -> None:
     """Copy the files of `stem`, or those with these suffixes, with only the rows of cells."""
+    matrices = {}
     for suffix in _own_suffixes(os.fspath(stem)) if suffixes is None else suffixes:
         source, target = f"{stem}{suffix}", f"{to_stem}{suffix}"
         if suffix.endswith(".mtx"):
-            _write_matrix(source, MatrixWriter(outputs, target), is_cell)
+            _check_rows(source, read_shape(source).rows, is_cell)
+            matrices[source] = MatrixWriter(outputs, target)
         elif suffix in _OF_ROWS:
             _write_names(source, outputs.open(target), is_cell)
         else:
             output = outputs.open(target)
             for block in read_line_blocks(source):
                 output.write(block)
+    map_ordered(lambda path: copy_rows(path, matrices[path], is_cell), matrices, threads)

@@ -46,13 +46,11 @@ def test_lookalike_names_are_in_no_gene_set(gene):
     assert "share" not in call_cells(run(0.01, 0.01), names(gene), Rule("classifier")).calls[0].remark
 
 
-@pytest.mark.parametrize(("reads_a_molecule", "unmapped"), [((3, 1.2), (0.2, 0.2)), ((2, 2), (0.2, 1.5))])
-def test_duplication_and_mapping_rates_tell_too(reads_a_molecule, unmapped):
-    counts, rng = run(0.01, 0.01), np.random.default_rng(6)
-    umis, kind = counts.sum(axis=1), BAD.astype(int)
-    reads = umis + rng.poisson(umis * (np.take(reads_a_molecule, kind) - 1))
-    lost = rng.poisson(reads * np.take(unmapped, kind))
-    cells = call_cells(counts, names("A"), Rule("classifier"), reads=reads, unmapped=lost)
+def test_the_duplication_rate_tells_too():
+    counts = run(0.01, 0.01)
+    umis = counts.sum(axis=1)
+    reads = umis + np.random.default_rng(6).poisson(umis * np.where(BAD, 0.2, 2))
+    cells = call_cells(counts, names("A"), Rule("classifier"), reads=reads)
     assert (cells.is_cell == BAD).sum() <= 3
 
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from splitpy.core.dna import decode_barcode
-from splitpy.counting import hits, resolvers, tally
+from splitpy.counting import hits, resolvers
 from splitpy.workflows.bus_count import count
 from tests.counting.runs import TABLES, entries, write_run
 
@@ -102,7 +102,6 @@ def test_every_kind_of_matrix_follows_the_rules(tmp_path_factory, seed, umis, sw
     with pytest.MonkeyPatch.context() as patch:  # small buffers, so that every kernel stops and resumes
         patch.setattr(hits, "_BATCH_RECORDS", batch)
         patch.setattr(resolvers, "_SPARE_SHARES", batch + 1)
-        patch.setattr(tally, "_SPARE_ENTRIES", batch)
         summary = count(
             files=[folder / "in.bus"],
             output=folder / "out",

@@ -9,11 +9,11 @@ import numpy as np
 from splitpy.bus.depth import Depth, measure_depth
 from splitpy.bus.replace import Place
 from splitpy.core.outputs import Outputs
-from splitpy.counting.options import DEFAULT_SEED, matrix_suffixes
-from splitpy.formats.bus import BusReader
-from splitpy.formats.matrix import MatrixWriter, entries_of
-from splitpy.formats.matrix_blocks import read_blocks, read_shape
-from splitpy.workflows import bus_count
+from splitpy.counting.genomes import two_genomes
+from splitpy.counting.molecules import Rules
+from splitpy.counting.options import DEFAULT_SEED, layer_name
+from splitpy.counting.sizes import Sizes
+from splitpy.workflows.bus_matrices import Counting, CountSummary, write_counts
 from splitpy.workflows.count import tree
 from splitpy.workflows.count.options import PARTS
 from splitpy.workflows.count.plan import CountPlan
@@ -25,6 +25,7 @@ class Counts:
     stem: Path
     rows: Rows
     layers: dict[str, Path]  # every matrix: "" is the counts of a run without nac
+    sizes: Sizes
 
     def file(self, suffix: str) -> Path:
         return self.stem.with_name(f"{self.stem.name}.{suffix}")
@@ -43,7 +44,7 @@ class Counts:
 class Counted:
     counts: Counts
     depth: Depth
-    summary: bus_count.CountSummary
+    summary: CountSummary
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
@@ -54,27 +55,6 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
 def stem_in(plan: CountPlan, folder: Path) -> Path:
     is_kite = str(plan.options.workflow).startswith("kite")
     return folder / f"cells_x_{'tcc' if plan.options.tcc else 'features' if is_kite else 'genes'}"
-
-
-def _layer_name(suffix: str, is_nac: bool) -> str:
-    """kb calls bustools' first and second matrices mature and nascent."""
-    words = suffix.split(".")[1:-1]
-    if is_nac and words[:1] in ([], ["mean"], ["variance"]):
-        words.insert(0, "mature")
-    return ".".join("nascent" if word == "2" else word for word in words)
-
-
-def _write_sums(plan: CountPlan, counts: Counts) -> None:
-    shape = read_shape(counts.summed[0])
-    with Outputs() as outputs:
-        counts.layers.update({name: counts.file(f"{name}.mtx") for name in plan.sums})
-        writers = {name: MatrixWriter(outputs, counts.layers[name]) for name in plan.sums}
-        for first, blocks in read_blocks(counts.summed):
-            for name, writer in writers.items():
-                parts = [blocks[PARTS["total"].index(part)] for part in PARTS[name]]
-                writer.write(entries_of(sum(parts[1:], parts[0])), first)
-        for writer in writers.values():
-            writer.finish(shape.rows, shape.columns)
 
 
 def write_metadata(counts: Counts) -> None:
@@ -101,39 +81,41 @@ def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, sc
         resolution = "gene-em" if resolution.endswith("-em") else "gene"
     if reference.nascent:
         write_lines(scratch / "nascent.txt", reference.nascent)
-    summary = bus_count.count(
+    job = Counting(
         files=[records],
-        output=stem,
+        stem=str(stem),
         genemap=reference.genes,
         ecmap=folder.parent / "matrix.ec",
         txnames=folder.parent / "transcripts.txt",
         genecounts=not options.tcc,
-        umi_gene=not counts_reads,
-        multiplicities=counts_reads,
-        multimapping=options.mm or options.tcc,
+        rules=Rules(
+            umi_gene=not counts_reads, multimapping=options.mm or options.tcc, count_reads=counts_reads
+        ),
         split=scratch / "nascent.txt" if reference.nascent else None,
         resolution=resolution,
         tiers=options.tiers,
         bootstraps=bootstraps,
         seed=options.seed if bootstraps else None,
         threads=options.threads,
+        sums={name: [PARTS["total"].index(part) for part in PARTS[name]] for name in plan.sums},
+        genomes={} if options.tcc else two_genomes(reference.genes.genes),
     )
-    depth = measure_depth(records)
-    with BusReader([records]) as reader:
-        length = reader.header.barcode_length
+    written, depth = write_counts(job, measure=True), measure_depth(records)
     rows = describe_rows(
-        plan, depth, length, is_reshaped=_is_reshaped(plan, variant), by_primer=variant == tree.BY_PRIMER
+        plan,
+        depth,
+        written.barcode_length,
+        is_reshaped=_is_reshaped(plan, variant),
+        by_primer=variant == tree.BY_PRIMER,
     )
-    counts = Counts(stem, rows, {})
-    for suffix in matrix_suffixes(split=bool(reference.nascent), tiers=options.tiers, bootstraps=bootstraps):
-        name = _layer_name(suffix, bool(reference.nascent))
+    counts = Counts(stem, rows, {}, written.sizes)
+    for suffix in job.suffixes:
+        name = layer_name(suffix, bool(reference.nascent))
         counts.layers[name] = Path(f"{stem}{suffix}").rename(counts.file(f"{name}.mtx".lstrip(".")))
-    if plan.sums:
-        _write_sums(plan, counts)
     if not options.tcc:
         write_lines(counts.file("genes.names.txt"), reference.gene_names())
     write_metadata(counts)
-    return Counted(counts, depth, summary)
+    return Counted(counts, depth, written.summary)
 
 
 def _fragments_by_row(counts: Counts, runs: list[int], measured: Path, target: Path) -> Path:
