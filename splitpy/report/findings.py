@@ -32,6 +32,7 @@ _LEAST_QUALITY = 25
 _LEAST_LIGATED = 0.5
 _WELL_FACTOR = 10  # how far from the median a well may be
 _LEAST_WELL_READS = 100  # in the median well, to tell faults from chance
+_LEAST_WELL_CELLS = 10  # on average: with fewer, some well gets none by chance
 _LEAST_IN_CELLS = 0.5
 _LEAST_UMIS = 100
 _MOST_DOUBLETS = 0.15
@@ -97,8 +98,9 @@ def _wells(plate: RoundFigures) -> Iterator[Finding]:
     reads = dict(zip(plate.wells, plate.values["reads"], strict=True))
     # Wells that were not used still get a few reads, by errors.
     least = sum(reads.values()) / len(reads) / 100
-    typical = median([count for count in reads.values() if count >= least])
-    if typical < _LEAST_WELL_READS:
+    used = [count for count in reads.values() if count >= least]
+    typical, cells = median(used), sum(plate.values.get("cells", ()))
+    if typical < _LEAST_WELL_READS or 0 < cells < _LEAST_WELL_CELLS * len(used):
         return
     if full := [well for well, count in reads.items() if count > _WELL_FACTOR * typical]:
         what = f"In {plate.name}, over {_WELL_FACTOR} times the typical well's reads are in {listing(full)}."

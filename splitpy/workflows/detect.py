@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from splitpy.assay.presets import assay_path, preset_names
-from splitpy.core.errors import DataError, UsageError
+from splitpy.core.errors import DataError, SplitpyError, UsageError
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.formats.chunks import Reads
 from splitpy.workflows.detect_sample import (
@@ -141,14 +141,17 @@ def detect(files: Sequence[StrPath], *, inleaved: bool = False) -> Detection:
     return Detection(best.preset if best.score >= _LEAST else None, doubt, fits, len(sample.records), names)
 
 
+def _is_pipe(path: str) -> bool:
+    return path == STANDARD_STREAM or Path(path).is_fifo() or Path(path).is_char_device()
+
+
 def choose_assay(runs: Sequence[Sequence[StrPath]] | Sequence[StrPath], interleaved: bool = False) -> str:
     """The preset for `--assay auto`, which must fit clearly, with the files as they are given."""
     paths = [
         os.fspath(path) for run in runs for path in ([run] if isinstance(run, str | os.PathLike) else run)
     ]
-    for path in paths:
-        if path == STANDARD_STREAM or Path(path).is_fifo() or Path(path).is_char_device():
-            raise UsageError(f"--assay auto reads its files twice, and {path} is a pipe: name the assay")
+    for path in filter(_is_pipe, paths):
+        raise UsageError(f"--assay auto reads its files twice, and {path} is a pipe: name the assay")
     found = detect(paths, inleaved=interleaved)
     if found.preset is None or found.doubt:
         raise DataError(
@@ -191,3 +194,16 @@ def advice(samples: Sequence[Reads], chosen: str = "") -> Advice:
     if is_chosen:
         return Advice("no other preset fits them better")
     return Advice(f"the reads look like {best.preset}: use --assay {best.preset}", True)
+
+
+def advice_on_files(paths: Sequence[str], chosen: str = "") -> Advice | None:
+    """Another preset, for files that `chosen` may have grouped into runs wrongly. Pipes are left unread."""
+    try:
+        found = None if any(map(_is_pipe, paths)) else detect(paths)
+    except SplitpyError:
+        return None
+    if not found or not found.preset or _is_preset(chosen, found.preset):
+        return None
+    if found.doubt:
+        return Advice(found.doubt)
+    return Advice(f"the reads look like {found.preset}: use --assay {found.preset}", True)

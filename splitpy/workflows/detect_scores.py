@@ -64,9 +64,8 @@ class Scorer:
         self._indices: set[int] = set()
         if assay.stages:
             self._telling = sorted({tag.location.file for tag in assay.stages[0].tags})
-            self.evidence = f"all {len(assay.rounds)} barcodes" + " beside their linkers" * bool(
-                assay.template
-            )
+            self.evidence = f"all {len(assay.rounds)} barcodes"
+            self.evidence += " beside their linkers, and cDNA" * bool(assay.template)
         elif layout and assay.onlist:
             self._telling = sorted({part.file for part in layout.barcode})
             self.evidence = "a barcode on its list"

@@ -1,12 +1,15 @@
 """Whether a job's first reads fit its assay, so that a wrong one costs seconds and not a night."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from splitpy.core.errors import DataError, warn
+from splitpy.assay.model import Assay
+from splitpy.core.errors import DataError, UsageError, warn
+from splitpy.core.outputs import StrPath
 from splitpy.formats.chunks import Reads
-from splitpy.formats.reads import Batch
+from splitpy.formats.reads import Batch, group_runs
 
 if TYPE_CHECKING:
     from splitpy.workflows.detect import Advice
@@ -24,11 +27,23 @@ def copy_if_wanted(batch: Batch) -> Reads | None:
     return Reads(reads.text.copy(), reads.records.copy()) if batch.first < _SAMPLE_READS else None
 
 
+def runs_for(assay: Assay, paths: Sequence[StrPath], interleaved: bool) -> list[list[str]]:
+    """The files of each run. Where their number does not suit the assay, the error names one that it does."""
+    try:
+        return group_runs(paths, assay.files, interleaved)
+    except UsageError as error:
+        from splitpy.workflows.detect import advice_on_files
+
+        found = None if interleaved else advice_on_files(list(map(os.fspath, paths)), assay.name)
+        raise UsageError(f"{error}; {found.text}" if found else str(error)) from None
+
+
 @dataclass(kw_only=True)
 class FirstReads:
     """Sees batches in order. Where few of the first reads fit, it warns or stops, and says what would fit."""
 
-    files: Sequence[str]
+    files: Sequence[str]  # of the first run
+    later_files: Sequence[str] = ()
     chosen: str  # the name of the assay, or "" if a preset of that name would not be the same
     wanted: str  # what a fitting read has, such as "the tags of --assay swift-seq"
     may_stop: bool
@@ -56,9 +71,12 @@ class FirstReads:
             self._judge()
 
     def advice(self) -> "Advice":
-        from splitpy.workflows.detect import advice
+        from splitpy.workflows.detect import advice, advice_on_files
 
-        return advice(self._sample, self.chosen)
+        found = advice(self._sample, self.chosen)
+        if self.later_files and not found.is_better:  # they may be the first run's other reads
+            return advice_on_files([*self.files, *self.later_files], self.chosen) or found
+        return found
 
     def _judge(self) -> None:
         seen, wanted = self._seen, self.wanted

@@ -22,11 +22,18 @@ class AssaySteps:
     """Shared by a job's workers."""
 
     def __init__(
-        self, options: SplitOptions, assay: Assay, last: Program, files: Sequence[str], is_strict: bool
+        self,
+        options: SplitOptions,
+        assay: Assay,
+        last: Program,
+        files: Sequence[str],
+        is_strict: bool,
+        later_files: Sequence[str] = (),
     ) -> None:
         self._assay, preset = assay, preset_of(assay)
         self._fit = FirstReads(
             files=files,
+            later_files=later_files,
             chosen=assay.name,
             wanted=f"the tags of --assay {assay.name}",
             may_stop=is_strict,

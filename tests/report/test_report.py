@@ -141,6 +141,13 @@ def test_rows_of_a_plate_that_were_not_used_are_no_fault():
     )
 
 
+@pytest.mark.parametrize(("cells", "verdict"), [(2, "pass"), (20, "warn")])
+def test_an_empty_well_is_no_fault_where_chance_leaves_some_without_a_cell(cells, verdict):
+    in_use = np.arange(96) > 0
+    plate = model.Round("one", WELLS, 1000 * in_use, 500 * in_use, cells * in_use)
+    assert write(good_run(rounds=[plate]))[1]["data"]["pilot"]["verdict"] == verdict
+
+
 def test_a_sample_without_a_knee_has_no_cells_and_one_warning():
     given = barcodes()
     calling = [model.Calling("knee", None, "liver", "The sizes fall evenly."), *given.calling[1:]]

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 from splitpy import __version__
+from splitpy.assay.model import Assay
 from splitpy.bus.collisions import Collisions
 from splitpy.bus.depth import Depth
 from splitpy.calling.cells import Cells
@@ -77,8 +78,17 @@ def _files(plan: CountPlan, streamed: Streamed) -> list[run.InputFile]:
     ]
 
 
-def _rounds(counted: Counted, sizes: Sizes, is_cell: Array | None) -> Iterator[run.Round]:
-    for name, wells in counted.counts.rows.wells.items():
+def _in_order_of_ligation(assay: Assay) -> list[str]:
+    """A read starts with the last tag that was added, and the first round tells the sample."""
+    names = [one.name for one in assay.rounds]
+    return names[::-1] if assay.rounds and assay.sample_round == assay.rounds[-1] else names
+
+
+def _rounds(
+    names: Sequence[str], counted: Counted, sizes: Sizes, is_cell: Array | None
+) -> Iterator[run.Round]:
+    for name in filter(counted.counts.rows.wells.__contains__, names):
+        wells = counted.counts.rows.wells[name]
 
         def by_well(values: Array, numbers: Array = wells.numbers, size: int = len(wells.names)) -> Array:
             return np.bincount(numbers + 1, values, size + 1)[1:].round().astype(np.int64)
@@ -137,7 +147,7 @@ def describe_run(
 ) -> run.Run:
     """`known` are further fields of the Run."""
     library, is_cell = plan.library, cells.is_cell if cells and cells.found else None
-    rounds = [one.name for one in library.assay.rounds]
+    rounds = _in_order_of_ligation(library.assay)
     mature, nascent, ambiguous = sizes.by_layer if plan.reference.nascent else (0, 0, 0)
     return run.Run(
         name=os.path.basename(os.path.abspath(plan.options.output)) or "splitpy",
@@ -152,7 +162,7 @@ def describe_run(
         settings=_settings(plan),
         files=_files(plan, streamed),
         ligation=run.Ligation(rounds, streamed.feed.ligation) if rounds else None,
-        rounds=list(_rounds(counted, sizes, is_cell)),
+        rounds=list(_rounds(rounds, counted, sizes, is_cell)),
         barcodes=_barcodes(counted, sizes, cells) if library.has_barcodes and library.has_umis else None,
         saturation=saturation(counted.depth) if library.has_umis else None,
         splicing=run.Splicing(nascent, mature, ambiguous) if plan.reference.nascent else None,

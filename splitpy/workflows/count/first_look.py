@@ -37,12 +37,15 @@ class FitLook:
         if table is not None:
             wanted = f"a barcode on {library.onlist if is_own else f'the on-list of {library.flag}'}"
         listed = math.prod(len(column.barcodes) for column in plan.onlist or ())
+        # Most good Smart-seq3 reads have no tag, and a short barcode read has all the tags of a long one.
+        needs_score = bool(mapping.layout.tag or library.assay.template) and table is None
         self.first = FirstReads(
             files=mapping.samples.runs[0],
+            later_files=[path for run in mapping.samples.runs[1:] for path in run],
             chosen="" if is_own else library.assay.name,
             wanted=wanted,
             may_stop=not plan.options.no_fit_check,
-            scored_as=preset_of(library.assay) if mapping.layout.tag and table is None else None,
+            scored_as=preset_of(library.assay) if needs_score else None,
             lists_few_cells=is_own and listed < _FEW_CELLS,
         )
         self.cuts = compile_layout(mapping.layout)

@@ -18,6 +18,7 @@ from splitpy.formats.streams import InputStream
 from splitpy.mapping.plan import Plan, check_room_for_samples, plan_input
 from splitpy.mapping.samples import Samples, read_samples
 from splitpy.workflows.count.options import CountOptions
+from splitpy.workflows.fit import runs_for
 
 _STARTS_OF_READS = (b"@", b">", b"BAM\1", b"CRAM", b"<")  # "<": a failed download, which the reader names
 
@@ -104,7 +105,7 @@ def _by_assay(paths: list[str], batch: str | None, options: CountOptions) -> tup
         raise UsageError(f"--parity paired takes two cDNA parts, and {assay.name} has {len(layout.cdna)}")
     layout = replace(layout, strand=Strand(options.strand or layout.strand), paired=paired)
     if not listed:
-        runs = group_runs(paths, assay.files, options.inleaved)
+        runs = runs_for(assay, paths, options.inleaved)
         samples = Samples([f"batch{number}" for number in range(len(runs))], runs)
         return assay, Plan(assay.name, layout, samples, False, False)
     if any(group_runs(run, assay.files, options.inleaved) != [run] for run in listed.runs):

@@ -117,6 +117,22 @@ def test_swift_seq_accounts_for_trimming_tags_and_contaminants(sh, simulated):
     assert [stage for stage in lost if stage != "Trimming"] == ["Tags", "Contaminants", "Mapping", "Counting"]
 
 
+@pytest.mark.parametrize(
+    ("chosen", "actual"),
+    [("split-seq-long", "split-seq-v2"), ("indrop", "split-seq-v2"), ("10x-v2", "smart-seq3")],
+)
+def test_a_preset_with_another_number_of_files_is_told_the_right_one(sh, simulated, chosen, actual):
+    assert f"use --assay {actual}" in sh.refusal(f"{COUNT} --assay {chosen}", *sh.reads(simulated(actual)))
+
+
+def test_the_report_of_a_sound_run_passes_and_has_the_rounds_in_their_order(sh, simulated):
+    sh(f"{COUNT} --assay split-seq-v2", *sh.reads(simulated("split-seq-v2")))
+    report = sh.json("out/report_mqc.json")["report"]
+    assert report["verdict"]["findings"] == []
+    names = [one["name"] for one in report["rounds"]]
+    assert names == report["ligation"]["rounds"] == ["round1", "round2", "round3"]
+
+
 def test_auto_and_an_interleaved_pipe_give_the_same_matrix(sh, simulated):
     reads = sh.reads(simulated("swift-seq"))
     assert "the reads are swift-seq" in sh(f"{COUNT} --assay auto --no-h5ad", *reads).stderr
