@@ -5,6 +5,7 @@ each as a new batch and sorting that, which is as fast as a heap and shares out 
 arena is merged into one run on disk, and those runs are merged the same way, through the arena.
 """
 
+import functools
 import os
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -24,7 +25,7 @@ from splitpy.bus.radix import (
 )
 from splitpy.bus.spill import Spill, SpilledRun
 from splitpy.core.errors import UsageError
-from splitpy.core.intrinsics import copy_bytes
+from splitpy.core.intrinsics import copy_bytes, leading_zeros, prefetch
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.core.progress import Progress
@@ -35,7 +36,6 @@ _CACHED_BATCH = 1 << 17  # keys
 _LEAST_BATCH = 256
 _MOST_THREADS = _LEAST_BATCH // 2  # each may add a run, and a batch must take a key from every run
 _LEAST_SHARE = 64  # keys that a run may give to a batch
-_COUNT_IN_KEY, _COUNT_IN_RECORD = (3, 0), (2, 32)  # word and bit
 # The keys of a run that are in the arena and not yet merged, and whether more follow on disk.
 _RUN = np.dtype([("start", np.int64), ("stop", np.int64), ("goes_on", np.bool_)], align=True)
 
@@ -49,37 +49,59 @@ class Sink(Protocol):
 class _Batch(NamedTuple):
     work: Workspace
     size: int
+    fill: Callable[[], object] = lambda: None  # brings the keys or records, once other batches can be taken
+
+
+@kernel(inline=True)
+def _find_bound(arena: Array, runs: Array, share: int, bound: int, ends: Array) -> None:
+    """Where the keys of each run's share that are not above the bound end. All runs are searched in step, so
+    that their cache misses overlap."""
+    step = 1 << 63 - leading_zeros(share)
+    while step:
+        for which, run in enumerate(runs):
+            end = ends[which] + step
+            if end <= min(run.stop, run.start + share):
+                ends[which] += step * (not is_less(arena, bound, arena, end - 1))
+            prefetch(arena, (ends[which] + step // 2 - 1) * WORDS)
+        step //= 2
 
 
 @kernel
-def _take_lowest(arena: Array, runs: Array, batch: Array) -> int:
-    """Move keys to the batch such that none left in the runs, or on disk, is lower. Returns how many."""
-    share = len(batch) // WORDS // len(runs)
+def _take_lowest(arena: Array, runs: Array, room: int, ends: Array) -> int:
+    """Move the runs' starts past keys such that none left in them, or on disk, is lower. Returns how many."""
     size = 0
-    while True:
+    # Runs that hardly overlap give one share a round, so go on while the batch is mostly empty.
+    while 2 * size <= room and room - size >= len(runs):
+        share = (room - size) // len(runs)
         bound = -1  # the lowest of the last keys of each run's share
-        for run in runs:
+        for which, run in enumerate(runs):
             if run.start == run.stop and run.goes_on:
                 return size
-            if run.goes_on or run.start + share < run.stop:
-                last = min(run.stop, run.start + share) - 1
-                if bound < 0 or is_less(arena, last, arena, bound):
-                    bound = last
-        for run in runs:
-            low, high = run.start, min(run.stop, run.start + share)
-            while low < high:
-                middle = (low + high) // 2
-                if bound >= 0 and is_less(arena, bound, arena, middle):
-                    high = middle
-                else:
-                    low = middle + 1
-            copy_bytes(batch, size * KEY_BYTES, arena, run.start * KEY_BYTES, (low - run.start) * KEY_BYTES)
-            size += low - run.start
-            run.start = low
-        # Runs that hardly overlap give one share a round, so go on while the batch is mostly empty.
-        share = (len(batch) // WORDS - size) // len(runs)
-        if bound < 0 or share == 0 or 2 * size * WORDS > len(batch):
-            return size
+            ends[which] = min(run.stop, run.start + share)
+            prefetch(arena, (ends[which] - 1) * WORDS)
+        for which, run in enumerate(runs):
+            has_more = run.goes_on or ends[which] < run.stop
+            if has_more and (bound < 0 or is_less(arena, ends[which] - 1, arena, bound)):
+                bound = ends[which] - 1
+        if bound >= 0:
+            for which, run in enumerate(runs):
+                ends[which] = run.start
+            _find_bound(arena, runs, share, bound, ends)
+        for which, run in enumerate(runs):
+            size += ends[which] - run.start
+            run.start = ends[which]
+        if bound < 0:
+            break
+    return size
+
+
+@kernel
+def _gather(arena: Array, starts: Array, stops: Array, batch: Array) -> None:
+    to = 0
+    for which in range(len(starts)):
+        size = (stops[which] - starts[which]) * KEY_BYTES
+        copy_bytes(batch, to, arena, starts[which] * KEY_BYTES, size)
+        to += size
 
 
 class _RecordWriter:
@@ -94,7 +116,7 @@ class _RecordWriter:
     def write(self, words: Array) -> None:
         if self.holding:
             self.pair[WORDS:] = words[:WORDS]
-            if merge_equal(self.pair, 2, *_COUNT_IN_RECORD) == 1:
+            if merge_equal(self.pair, 2, True) == 1:
                 words[:WORDS] = self.pair[:WORDS]
             else:
                 self.flush()
@@ -150,16 +172,16 @@ class Sorter:
                 self._store_waiting()
 
     def add_all(self, reader: BusReader) -> None:
-        """As `add`, but one thread reads while the others sort."""
+        """As `add`, but the threads read too."""
         ended = False
 
-        def take(work: Workspace) -> int:
+        def take(work: Workspace) -> _Batch:
             nonlocal ended
             if ended or self._is_full():
-                return 0
-            size = reader.read_into(work.spare.view(RECORD))
-            ended = size < self.batch_size
-            return size
+                return _Batch(work, 0)
+            batch = _Batch(work, *reader.claim(work.spare.view(RECORD)))
+            ended = batch.size < self.batch_size
+            return batch
 
         self._store_waiting()
         while not ended:
@@ -183,18 +205,20 @@ class Sorter:
         del self.arena, self.workspaces
         return writer.records
 
-    def _run_workers(self, take: Callable[[Workspace], int], process: Callable[[_Batch, Turn], None]) -> None:
+    def _run_workers(
+        self, take: Callable[[Workspace], _Batch], process: Callable[[_Batch, Turn], None]
+    ) -> None:
         unused = list(self.workspaces)
 
         def make_taker() -> Callable[[], _Batch | None]:
             work = unused.pop()
-            return lambda: _Batch(work, size) if (size := take(work)) else None
+            return lambda: batch if (batch := take(work)).size else None
 
         run_ordered(make_taker, lambda: process, self.threads)
 
     def _sorted(self, batch: _Batch) -> Array:
         sort_keys(batch.work, batch.size)
-        size = merge_equal(batch.work.keys, batch.size, *_COUNT_IN_KEY) if self.merges_early else batch.size
+        size = merge_equal(batch.work.keys, batch.size, False) if self.merges_early else batch.size
         return batch.work.keys[: size * WORDS]
 
     def _is_full(self) -> bool:
@@ -204,6 +228,7 @@ class Sorter:
 
     def _store(self, batch: _Batch, turn: Turn) -> None:
         """Make a run of the records in the batch's spare space."""
+        batch.fill()
         records = batch.work.spare[: batch.size * WORDS]
         shuffle_halves(records.view(np.uint32), self.to_keys, batch.work.keys.view(np.uint32))
         keys = self._sorted(batch)
@@ -238,12 +263,19 @@ class Sorter:
     ) -> None:
         """Merge runs into the output, or without a writer into a new run on disk."""
 
-        def take(work: Workspace) -> int:
+        def take(work: Workspace) -> _Batch:
             if refill:
                 refill()
-            return _take_lowest(self.arena, runs, work.keys) if len(runs) else 0
+            starts, scratch = runs["start"].copy(), np.empty(len(runs), np.int64)
+            size = _take_lowest(self.arena, runs, self.batch_size, scratch) if len(runs) else 0
+            gather = functools.partial(_gather, self.arena, starts, runs["start"].copy(), work.keys)
+            if not refill:
+                return _Batch(work, size, gather)
+            gather()  # now, as the next refill moves them
+            return _Batch(work, size)
 
         def write(batch: _Batch, turn: Turn) -> None:
+            batch.fill()
             words = self._sorted(batch)
             if writer:
                 records = batch.work.spare[: len(words)]
@@ -251,7 +283,7 @@ class Sorter:
                 words = records
                 self._progress.advance(batch.size)
                 if not self.merges_early:
-                    words = words[: merge_equal(words, len(words) // WORDS, *_COUNT_IN_RECORD) * WORDS]
+                    words = words[: merge_equal(words, len(words) // WORDS, True) * WORDS]
             with turn("write"):
                 (writer or self.spill).write(words)
 

@@ -7,13 +7,13 @@ RECORD. The header's size depends only on its text, so `Output.write_at` can ame
 import contextlib
 import os
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from splitpy.core.errors import DataError, SplitpyError, UsageError
+from splitpy.core.errors import DataError, SplitpyError, UsageError, file_error
 from splitpy.core.outputs import STANDARD_STREAM, Output, Outputs, StrPath
 from splitpy.core.progress import Progress
 from splitpy.formats.streams import InputStream, looks_like
@@ -65,6 +65,38 @@ def _read_header(stream: InputStream) -> BusHeader:
     return BusHeader(barcode_length, umi_length, text)
 
 
+class _PlainFile:
+    """A file whose records are stored as they are, so that several threads can each read a part."""
+
+    def __init__(self, path: str, position: int) -> None:
+        self.path, self.position, self.size = path, position, os.path.getsize(path)
+        self.descriptor = os.open(path, os.O_RDONLY)
+
+    def claim(self, buffer: NDArray[np.uint8]) -> Callable[[], None]:
+        """Pass over the bytes that fill the buffer. The result, to be called once, reads them."""
+        start, self.position = self.position, self.position + len(buffer)
+        descriptor = os.dup(self.descriptor)  # it may be called after `close`
+
+        def fill() -> None:
+            try:
+                filled = 0
+                while filled < len(buffer):
+                    if not (size := os.preadv(descriptor, [buffer[filled:].data], start + filled)):
+                        raise DataError(f"{self.path}: was cut short while it was being read")
+                    filled += size
+            except OSError as error:
+                raise file_error(self.path, error) from None
+            finally:
+                os.close(descriptor)
+
+        return fill
+
+    def readinto(self, buffer: NDArray[np.uint8]) -> int:
+        buffer = buffer[: self.size - self.position]
+        self.claim(buffer)()
+        return len(buffer)
+
+
 class BusReader:
     """The records of one or more BUS or BUSZ files, end to end. `header` is that of the first.
 
@@ -82,10 +114,12 @@ class BusReader:
         self._progress = Progress(doing, unit="records")
         self._bytes = sum(map(os.path.getsize, paths)) if all(map(os.path.isfile, paths)) else 0
         self._bytes_before = 0  # in the files that have ended
+        self._plain: _PlainFile | None = None
         self.header = self._open_next()
 
     def _open_next(self) -> BusHeader:
-        self._stream = InputStream(self._waiting.pop(0))
+        path = self._waiting.pop(0)
+        self._stream = InputStream(path)
         self._starts.append((self.records, self._stream.name))
         self.is_compressed = self._stream.head.startswith(_COMPRESSED_MAGIC)
         try:
@@ -95,6 +129,9 @@ class BusReader:
                 from splitpy.formats.busz import Expander  # late, as it needs this module
 
                 self._read_bytes = Expander(self._stream).readinto
+            elif path != STANDARD_STREAM and os.path.isfile(path) and not self._stream.compression:
+                self._plain = _PlainFile(path, len(header.to_bytes()))
+                self._read_bytes = self._plain.readinto
             return header
         except BaseException:
             self.close()
@@ -119,13 +156,26 @@ class BusReader:
             self.records += count
             if odd_bytes:
                 raise DataError(f"{self.place(self.records)} is cut short: the file is incomplete")
-            position = self._bytes_before + self._stream.position
-            self._progress.advance(count, position / self._bytes if self._bytes else None)
+            position = self._advance(count)
             if filled == len(buffer) or not self._waiting:
                 return filled
             self._bytes_before = position
             self.close()
             self.require_same_lengths(self._open_next(), self._stream.name)
+
+    def _advance(self, count: int) -> int:
+        position = self._bytes_before + (self._plain or self._stream).position
+        self._progress.advance(count, position / self._bytes if self._bytes else None)
+        return position
+
+    def claim(self, buffer: Records) -> tuple[int, Callable[[], None]]:
+        """As `read_into`, but the records are there only after a call that may run beside later claims."""
+        if not self._plain or self._plain.position + buffer.nbytes > self._plain.size:
+            return self.read_into(buffer), lambda: None
+        fill = self._plain.claim(buffer.view(np.uint8))
+        self.records += len(buffer)
+        self._advance(len(buffer))
+        return len(buffer), fill
 
     def require_same_lengths(self, other: BusHeader, name: str) -> None:
         if other[:2] != self.header[:2]:
@@ -143,6 +193,9 @@ class BusReader:
 
     def close(self) -> None:
         self._stream.close()
+        if self._plain:
+            os.close(self._plain.descriptor)
+            self._plain = None
 
     def end_progress(self) -> None:
         """Give way to the next stage's."""
