@@ -5,6 +5,7 @@ other workers, and takes a *turn* for what must happen in input order, such as n
 So memory is bounded by the number of workers, and output does not depend on it.
 """
 
+import abc
 import contextlib
 import threading
 from collections import Counter
@@ -22,6 +23,14 @@ Result = TypeVar("Result")
 Turn = Callable[[str], AbstractContextManager[None]]
 
 
+class Claimed(abc.ABC):
+    """A batch that its taker only lays claim to, since takers run one at a time."""
+
+    @abc.abstractmethod
+    def collect(self) -> None:
+        """Fetch what was claimed. The pool calls this beside the other workers."""
+
+
 class _Stopped(Exception):
     """Another worker failed."""
 
@@ -29,27 +38,30 @@ class _Stopped(Exception):
 class _Pool:
     def __init__(self) -> None:
         self.reading = threading.Lock()
-        self.changed = threading.Condition()
+        self.lock = threading.Lock()
+        self.waiting: dict[tuple[str, int], threading.Condition] = {}  # one each, so that only the next wakes
         self.tickets = 0
         self.served: Counter[str] = Counter()
         self.failures: dict[int, BaseException] = {}
 
     @contextlib.contextmanager
     def turn(self, name: str, ticket: int) -> Iterator[None]:
-        with self.changed:
+        with self.lock:
             while self.served[name] != ticket:
                 if self.failures and min(self.failures) < ticket:
                     raise _Stopped
-                self.changed.wait()
+                self.waiting.setdefault((name, ticket), threading.Condition(self.lock)).wait()
         yield
-        with self.changed:
+        with self.lock:
             self.served[name] += 1
-            self.changed.notify_all()
+            if following := self.waiting.pop((name, ticket + 1), None):
+                following.notify()
 
     def fail(self, ticket: int, error: BaseException) -> None:
-        with self.changed:
+        with self.lock:
             self.failures[ticket] = error
-            self.changed.notify_all()
+            for waiter in self.waiting.values():
+                waiter.notify()
 
     def work(self, take: Callable[[], Any], process: Callable[[Any, Turn], None]) -> None:
         ticket = -1
@@ -64,6 +76,8 @@ class _Pool:
                         return
                 if batch is None:
                     return
+                if isinstance(batch, Claimed):
+                    batch.collect()
                 process(batch, lambda name: self.turn(name, ticket))  # noqa: B023
         except _Stopped:
             pass

@@ -166,7 +166,7 @@ def parse_alignments(stream: InputStream, empty: Chunks, mates: int) -> Chunks:
         for piece, chunk in zip(pieces, empty, strict=False):
             sam.reserve(len(piece) + PAD)[: len(piece)] = np.frombuffer(piece, np.uint8)
             starts = line_starts.reserve(len(piece) // 20 + 128)  # a record has 11 fields
-            chunk.count = find_lines(sam.array, len(piece), starts)
+            chunk.count = find_lines(sam.array, 0, len(piece), starts)
             found = np.empty(chunk.count, _MATE)
             text, records = chunk.text.reserve(len(piece) + PAD), chunk.records.shaped(chunk.count)
             chunk.size = _parse(sam.array, starts, text, records, found)

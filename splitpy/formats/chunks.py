@@ -34,6 +34,7 @@ class Chunk:
         self.records = Buffer(RECORD)
         self.count = 0
         self.size = 0  # bytes of text up to the end of the last record
+        self.uncopied = 0  # records that no batch has collected yet
         self.position = 0  # in the file as it is stored, for showing progress
 
 

@@ -1,7 +1,8 @@
 """FASTQ, and FASTA that holds reads: text to chunks of records.
 
-Line ends are found 64 bytes at a time. Records are then checked from the line lengths alone, so the
-bases are not touched. Wrapped records are joined in place.
+Line ends are found 64 bytes at a time. Records of four plain lines take one pass. From the first that is
+anything else, the rest of a chunk goes to the general parser, which checks records from the lengths of their
+lines, and joins wrapped ones in place.
 """
 
 import numpy as np
@@ -11,21 +12,71 @@ from splitpy.core.errors import DataError
 from splitpy.core.intrinsics import byte_mask, copy_bytes, trailing_zeros
 from splitpy.core.kernel import Array, kernel
 from splitpy.formats import chunks
-from splitpy.formats.chunks import NO_QUALITIES, Chunks
+from splitpy.formats.chunks import NO_QUALITIES, Chunk, Chunks
 from splitpy.formats.streams import InputStream
 
 LF, CR, AT, PLUS, GREATER, SPACE = b"\n\r@+> "
 FINE, NO_HEADER, NO_PLUS, WRONG_LENGTH, CUT = range(5)
 
 
+@kernel(inline=True)
+def _line_end(text: Array, at: int) -> int:
+    while True:
+        ends = byte_mask(text, at, LF)
+        if ends:
+            return at + trailing_zeros(ends)
+        at += 64
+
+
+@kernel(inline=True)
+def _byte(text: Array, at: int) -> int:
+    return text[np.uint64(at)]
+
+
 @kernel
-def find_lines(text: Array, size: int, starts: Array) -> int:
-    """Count the whole lines of text[:size]. Line i starts at starts[i], and starts[count] ends the last.
+def parse_plain(text: Array, size: int, records: Array) -> tuple[int, int, bool]:
+    """Take records of four lines, none empty or with a blank at its end. text[size] must be a line end.
+
+    Returns their number, the first byte not used, and whether the text ends before the record there does.
+    """
+    at = 0
+    for count in range(len(records)):
+        name_end = _line_end(text, at)
+        if name_end >= size:
+            return count, at, True
+        if _byte(text, at) != AT:
+            return count, at, False
+        bases_end = _line_end(text, name_end + 1)
+        if bases_end + 2 >= size:
+            return count, at, True
+        plus_end = bases_end + 2
+        if _byte(text, plus_end) != LF:
+            plus_end = _line_end(text, plus_end)
+        end = plus_end + bases_end - name_end
+        first_base = _byte(text, name_end + 1)
+        if first_base == AT or first_base == PLUS or _byte(text, bases_end + 1) != PLUS:
+            return count, at, False
+        if end >= size:
+            return count, at, plus_end == size or _line_end(text, plus_end + 1) == size
+        last = min(_byte(text, name_end - 1), _byte(text, bases_end - 1), _byte(text, end - 1))
+        if last <= SPACE or _line_end(text, plus_end + 1) != end:
+            return count, at, False
+        record = records[np.uint64(count)]
+        record.name, record.name_length = at + 1, name_end - at - 1
+        record.bases, record.length = name_end + 1, bases_end - name_end - 1
+        record.quals = plus_end + 1
+        at = end + 1
+    return len(records), at, False
+
+
+@kernel
+def find_lines(text: Array, start: int, size: int, starts: Array) -> int:
+    """Count the whole lines of text[start:size]. Line i starts at starts[i], and starts[count] ends the last.
 
     Returns -1 when `starts` is too short.
     """
-    starts[0] = count = 0
-    for block in range(0, size, 64):
+    starts[0], count = start, 0
+    for block in range(start, size, 64):
         if count + 65 >= len(starts):
             return -1
         ends = byte_mask(text, block, LF)
@@ -121,11 +172,25 @@ def _describe(fault: int, lines: list[bytes], at_end: bool) -> str:
     return f"the quality line has {len(lines[3].rstrip())} characters for {len(lines[1].rstrip())} bases"
 
 
+def _parse_any(chunk: Chunk, size: int, ended: bool, is_fasta: bool, line_starts: Buffer) -> tuple[int, int]:
+    """Add the records of text[chunk.size : size]. Returns their lines, and the fault after them."""
+    text = chunk.text.array
+    while (lines := find_lines(text, chunk.size, size, line_starts.array)) < 0:
+        line_starts.reserve(2 * len(line_starts.array) + size // 32 + 128)
+    records = chunk.records.reserve(chunk.count + lines // (1 if is_fasta else 3) + 1, keep=chunk.count)
+    count, line, fault = parse_records(
+        text, line_starts.array, lines, ended, is_fasta, records[chunk.count :]
+    )
+    chunk.count, chunk.size = chunk.count + count, int(line_starts.array[line])
+    return line, fault
+
+
 def parse_fastq(stream: InputStream, empty: Chunks) -> Chunks:
     is_fasta = stream.head.lstrip().startswith(b">")
-    line_starts = Buffer(np.int64, chunks.CHUNK_BYTES // 32 + 128)
+    line_starts = Buffer(np.int64, 1)
     rest = np.zeros(0, np.uint8)
     records_before = lines_before = 0
+    most_records = chunks.CHUNK_BYTES // 64 + 1
     ended = False
     for chunk in empty:
         chunk.count = 0
@@ -134,22 +199,21 @@ def parse_fastq(stream: InputStream, empty: Chunks) -> Chunks:
                 return
             # Doubling reaches the end of a record of any length in few tries.
             wanted = len(rest) + max(chunks.CHUNK_BYTES, len(rest))
-            text = chunk.text.reserve(wanted + 2 + PAD)
+            text = chunk.text.reserve(wanted + 3 + PAD)
             text[: len(rest)] = rest
             size = len(rest) + stream.readinto(text[len(rest) : wanted])
-            if ended := size < wanted:
+            text[size : size + 3] = LF
+            ended = size < wanted
+            chunk.count, chunk.size, ran_out = parse_plain(text, size, chunk.records.reserve(most_records))
+            lines, fault = 4 * chunk.count, FINE
+            if chunk.size < size and (ended or not ran_out):
                 # One ends the last line; another stands for the lost qualities of an empty last read.
-                text[size : size + 2] = LF
-                size += 2
-            while (lines := find_lines(text, size, line_starts.array)) < 0:
-                line_starts.reserve(2 * len(line_starts.array))
-            starts = line_starts.array
-            records = chunk.records.reserve(lines // (1 if is_fasta else 3) + 1)
-            chunk.count, line, fault = parse_records(text, starts, lines, ended, is_fasta, records)
-            chunk.size = int(starts[line])
+                size += 2 * ended
+                more_lines, fault = _parse_any(chunk, size, ended, is_fasta, line_starts)
+                lines += more_lines
             rest = text[chunk.size : size].copy()
             records_before += chunk.count
-            lines_before += line
+            lines_before += lines
             if fault:
                 if chunk.count:  # a run that stops after n reads does not mind what follows them
                     yield chunk

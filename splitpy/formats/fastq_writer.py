@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.buffers import PAD, Buffer
-from splitpy.core.intrinsics import copy_32
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.intrinsics import copy_32, store_u32
+from splitpy.core.kernel import Array, kernel, widen
 from splitpy.formats.chunks import ABSENT, Reads
 
 NOWHERE = -1
 _SLACK = 32  # after each sink's text, for copies in whole blocks
+_PLUS_LINE = int.from_bytes(b"\n+\n", "little")
 
 
 class Routing(NamedTuple):
@@ -38,8 +39,10 @@ class Pieces(NamedTuple):
 
 @kernel(inline=True)
 def _copy(out: Array, to: int, text: Array, start: int, length: int) -> int:
-    for offset in range(0, length, 32):
+    offset = 0
+    while offset < length:
         copy_32(out, to + offset, text, start + offset)
+        offset += 32
     return to + length
 
 
@@ -50,44 +53,58 @@ def _put(out: Array, to: int, byte: int) -> int:
 
 
 @kernel
-def _format(reads: Reads, labels: Array, routing: Routing, fasta: bool, cursors: Array, out: Array) -> None:
-    """Write each record at its sink's cursor. With an empty `out`, only move the cursors."""
-    text = reads.text
-    for read in range(len(reads.records)):
-        route, label = routing.routes[read], labels[read, 0]
-        for slot in range(0 if route == NOWHERE else reads.records.shape[1]):
-            record, sink = reads.records[read, slot], routing.sinks[np.uint64(route), slot]
-            if sink == NOWHERE or record.length == ABSENT:
+def _format(
+    reads: Reads, labels: Array, routing: Routing, fasta: bool, cursors: Array, ends: Array, out: Array
+) -> None:
+    """Write each record at its sink's cursor. Past the sink's end, only move the cursor."""
+    text, records, slots = reads.text, reads.records, np.uint64(reads.records.shape[1])
+    mark = ord(">") if fasta else ord("@")
+    for read in range(np.uint64(len(records))):
+        route = routing.routes[read]
+        if route == NOWHERE:
+            continue
+        label_start, label_length = labels[read, 0].start, labels[read, 0].length
+        for slot in range(slots):
+            sink = routing.sinks[np.uint64(route), slot]
+            if sink == NOWHERE:
+                continue
+            # Copied out, or each byte that is stored would make the compiler load them again.
+            record = records[read, slot]
+            name, name_length = record.name, widen(record.name_length)
+            bases, quals, length = record.bases, record.quals, widen(record.length)
+            if length == ABSENT:
                 continue
             to = cursors[np.uint64(sink)]
-            size = record.name_length + label.length + (record.length + 3 if fasta else 2 * record.length + 6)
-            cursors[np.uint64(sink)] = to + size
-            if len(out):
-                to = _copy(
-                    out, _put(out, to, ord(">") if fasta else ord("@")), text, record.name, record.name_length
-                )
-                to = _put(out, _copy(out, to, text, label.start, label.length), ord("\n"))
-                to = _put(out, _copy(out, to, text, record.bases, record.length), ord("\n"))
-                if not fasta:
-                    to = _put(out, _put(out, to, ord("+")), ord("\n"))
-                    _put(out, _copy(out, to, text, record.quals, record.length), ord("\n"))
+            stop = to + name_length + label_length + (length + 3 if fasta else 2 * length + 6)
+            cursors[np.uint64(sink)] = stop
+            if stop > ends[np.uint64(sink)]:
+                continue
+            to = _copy(out, _put(out, to, mark), text, name, name_length)
+            to = _put(out, _copy(out, to, text, label_start, label_length), ord("\n"))
+            to = _copy(out, to, text, bases, length)
+            store_u32(out, to, _PLUS_LINE)
+            if not fasta:
+                _put(out, _copy(out, to + 3, text, quals, length), ord("\n"))
 
 
 class FastqFormatter:
-    """One worker's buffer for formatted text."""
+    """One worker's buffer for formatted text. Sinks keep their room, so most batches take one pass."""
 
     def __init__(self, sinks: int, fasta: bool) -> None:
-        self.sinks = sinks
         self.fasta = fasta
         self._out = Buffer(np.uint8)
+        self._starts = self._ends = np.zeros(sinks, np.int64)
 
     def format(self, reads: Reads, labels: Array, routing: Routing) -> Pieces:
         """labels[read, 0], a SPAN, follows each of the read's names."""
-        sizes = np.zeros(self.sinks, np.int64)
-        _format(reads, labels, routing, self.fasta, sizes, self._out.array[:0])
-        starts = np.cumsum(sizes + _SLACK) - sizes - _SLACK
-        out = self._out.reserve(int(sizes.sum()) + _SLACK * self.sinks + PAD)
-        ends = starts.copy()
-        _format(reads, labels, routing, self.fasta, ends, out)
-        sinks = np.flatnonzero(sizes)
-        return Pieces(out, sinks, starts[sinks], ends[sinks])
+        while True:
+            stops = self._starts.copy()
+            _format(reads, labels, routing, self.fasta, stops, self._ends, self._out.array)
+            sizes = stops - self._starts
+            if (stops <= self._ends).all():
+                sinks = sizes.nonzero()[0]
+                return Pieces(self._out.array, sinks, self._starts[sinks], stops[sinks])
+            room = sizes + sizes // 2
+            self._ends = np.cumsum(room + _SLACK) - _SLACK
+            self._starts = self._ends - room
+            self._out.reserve(int(self._ends[-1]) + PAD)

@@ -1,11 +1,10 @@
-"""Batches of reads from runs of files, with one thread to inflate and parse each input."""
+"""Batches of reads from runs of files."""
 
 import os
-import queue
 import sys
-import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,70 +13,13 @@ from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.intrinsics import copy_bytes
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
+from splitpy.core.pool import Claimed
 from splitpy.core.progress import Progress
-from splitpy.formats.chunks import NO_QUALITIES, RECORD, Chunk, Chunks, Reads
-from splitpy.formats.fastq import parse_fastq
-from splitpy.formats.streams import InputStream, looks_like
+from splitpy.formats.chunks import NO_QUALITIES, RECORD, Chunk, Reads
+from splitpy.formats.read_ahead import ReadAhead
 
-_CHUNKS_AHEAD = 4
 _BATCH_BYTES = 1 << 20  # a batch stops growing once it has this much text
 _BATCH_READS = 1 << 14  # or this many reads, since every stage keeps arrays for each
-
-
-def _parse(path: str, empty: Chunks, mates: int) -> Chunks:
-    """The chunks of a file in any format that holds reads."""
-    with InputStream(path, text=True) as stream:
-        start = stream.head.lstrip()
-        if start.startswith((b"BAM\1", b"CRAM", b"@HD\tVN:")):
-            from splitpy.formats.bam_input import parse_alignments
-
-            chunks = parse_alignments(stream, empty, mates)
-        elif not start or start.startswith((b"@", b">")):
-            chunks = parse_fastq(stream, empty)
-        else:
-            raise DataError(f"{stream.name}: is not FASTQ: it looks like {looks_like(stream.head)}")
-        for chunk in chunks:
-            chunk.position = stream.position
-            yield chunk
-
-
-class _Input:
-    """One file, parsed ahead on its own thread into a few reused chunks."""
-
-    def __init__(self, path: str, mates: int) -> None:
-        self.name = "standard input" if path == STANDARD_STREAM else path
-        self.chunk: Chunk | None = None
-        self.taken = 0  # records of `chunk`
-        self._empty: queue.SimpleQueue[Chunk | None] = queue.SimpleQueue()
-        self._parsed: queue.SimpleQueue[Chunk | BaseException | None] = queue.SimpleQueue()
-        self._ended = False
-        for _ in range(_CHUNKS_AHEAD):
-            self._empty.put(Chunk())
-        threading.Thread(target=self._run, args=(path, mates), daemon=True).start()
-
-    def _run(self, path: str, mates: int) -> None:
-        try:
-            for chunk in _parse(path, iter(self._empty.get, None), mates):
-                self._parsed.put(chunk)
-            self._parsed.put(None)
-        except BaseException as error:
-            self._parsed.put(error)
-
-    def available(self) -> int:
-        """How many records can be taken from `chunk`: 0 only at the end of the file."""
-        if self.chunk is not None and self.taken == self.chunk.count:
-            self._empty.put(self.chunk)
-            self.chunk = None
-        if self.chunk is None and not self._ended:
-            parsed = self._parsed.get()
-            self._ended = not isinstance(parsed, Chunk)
-            if isinstance(parsed, BaseException):
-                raise parsed
-            self.chunk, self.taken = parsed, 0
-        return self.chunk.count - self.taken if self.chunk else 0
-
-    def close(self) -> None:
-        self._empty.put(None)
 
 
 @kernel
@@ -87,7 +29,7 @@ def _append(
     """Copy text[start:stop] to batch[to:], and its records to every `step`th of `placed`."""
     copy_bytes(batch, to, text, start, stop - start)
     for which in range(len(records)):
-        old, new = records[which], placed[which * step]
+        old, new = records[np.uint64(which)], placed[np.uint64(which * step)]
         new.name = old.name + to - start
         new.bases = old.bases + to - start
         new.quals = NO_QUALITIES if old.quals == NO_QUALITIES else old.quals + to - start
@@ -95,7 +37,17 @@ def _append(
         new.length = old.length
 
 
-class Batch:
+class _Claim(NamedTuple):
+    source: ReadAhead
+    chunk: Chunk
+    records: Array
+    start: int  # of their text in the chunk
+    stop: int
+    slot: int
+    step: int
+
+
+class Batch(Claimed):
     """Reads of one run, in buffers that belong to one worker."""
 
     def __init__(self, files: int) -> None:
@@ -107,26 +59,30 @@ class Batch:
         self.run = 0
         self.share: float | None = None  # of the input that has been read by now, roughly; None in a pipe
         self._records = Buffer(RECORD)
+        self._claims: list[_Claim] = []
 
     @property
     def reads(self) -> Reads:
         records = self._records.array[: self.count * self.files]
         return Reads(self.text.array, records.reshape(self.count, self.files))
 
-    def take(self, source: _Input, count: int, slot: int, step: int) -> None:
-        """Move `count` records from an input to every `step`th place from `slot` on."""
-        assert source.chunk is not None
-        chunk, first = source.chunk, source.taken
-        source.taken += count
-        records = chunk.records.array
-        start = int(records["name"][first])
-        stop = int(records["name"][source.taken]) if source.taken < chunk.count else chunk.size
-        text = self.text.reserve(self.size + stop - start + PAD, keep=self.size)
-        placed = self._records.reserve(slot + count * step, keep=len(self._records.array))
-        _append(
-            chunk.text.array, records[first : source.taken], start, stop, text, self.size, placed[slot:], step
-        )
+    def claim(self, source: ReadAhead, count: int, slot: int, step: int) -> None:
+        """The next `count` records of an input are for every `step`th place from `slot` on."""
+        chunk, first = source.claim(count)
+        records, last = chunk.records.array, first + count
+        names = records["name"]
+        start, stop = names.item(first), names.item(last) if last < chunk.count else chunk.size
+        self._claims.append(_Claim(source, chunk, records[first:last], start, stop, slot, step))
         self.size += stop - start
+
+    def collect(self) -> None:
+        text, placed = self.text.reserve(self.size + PAD), self._records.reserve(self.count * self.files)
+        to = 0
+        for source, chunk, records, start, stop, slot, step in self._claims:
+            _append(chunk.text.array, records, start, stop, text, to, placed[slot:], step)
+            source.release(chunk, len(records))
+            to += stop - start
+        self._claims.clear()
 
 
 def group_runs(paths: Sequence[StrPath], files: int, interleaved: bool = False) -> list[list[str]]:
@@ -146,24 +102,82 @@ def group_runs(paths: Sequence[StrPath], files: int, interleaved: bool = False) 
     return [names[start : start + files] for start in range(0, len(names), files)]
 
 
+class _Lane:
+    """A run whose files are being read."""
+
+    def __init__(self, run: int, paths: list[str], files: int, threads: int) -> None:
+        self.run, self.files = run, files
+        self.count = 0
+        self.inputs = [ReadAhead(path, files // len(paths), threads // len(paths)) for path in paths]
+
+    def take(self, batch: Batch, most: int) -> int:
+        """Add up to `most` reads to the batch: none only at the end of the run."""
+        count = (self._take_mates if len(self.inputs) == self.files else self._take_interleaved)(batch, most)
+        batch.count += count
+        self.count += count
+        return count
+
+    def _take_mates(self, batch: Batch, most: int) -> int:
+        counts = [source.available() for source in self.inputs]
+        if any(counts) and not all(counts):
+            short, long = self.inputs[counts.index(0)], self.inputs[counts.index(max(counts))]
+            raise DataError(
+                f"{short.name} ends after {self.count:,} reads, but {long.name} goes on: "
+                "the download may be incomplete, or the files are not mates"
+            )
+        count = min(most, *counts)
+        for file, source in enumerate(self.inputs if count else ()):
+            batch.claim(source, count, batch.count * self.files + file, self.files)
+        return count
+
+    def _take_interleaved(self, batch: Batch, most: int) -> int:
+        source = self.inputs[0]
+        count = min(most, max(source.available() // self.files, 1))
+        taken = 0
+        while taken < count * self.files:  # the mates of one read may lie in two chunks
+            records = min(source.available(), count * self.files - taken)
+            if not records and taken:
+                raise DataError(
+                    f"{source.name}: ends after {taken} of the {self.files} interleaved records of read "
+                    f"{self.count + 1:,}: it is cut short, or not in sets of {self.files}"
+                )
+            if not records:
+                return 0
+            batch.claim(source, records, batch.count * self.files + taken, 1)
+            taken += records
+        return count
+
+    def close(self) -> None:
+        for source in self.inputs:
+            source.close()
+
+
 class ReadSource:
     """Feeds `pool.run_ordered` with batches: pass it `source.taker`. A context manager.
 
     A run is `files` paths, or one path that holds the mates interleaved. FASTQ, FASTA, BAM and CRAM are
     told apart by content. Batches depend on the input alone, not on the number of threads.
+
+    `lanes` runs are inflated at once, and give a batch each in turn.
     """
 
     def __init__(
-        self, runs: Sequence[Sequence[StrPath]], files: int, limit: int | None = None, batch_bytes: int = 0
+        self,
+        runs: Sequence[Sequence[StrPath]],
+        files: int,
+        limit: int | None = None,
+        batch_bytes: int = 0,
+        lanes: int = 1,
     ) -> None:
         self.batch_bytes = max(batch_bytes, _BATCH_BYTES)
         self.files = files
         self.limit = limit
         self.count = 0  # reads handed out so far
         self._runs = [[os.fspath(path) for path in run] for run in runs]
-        self._run = -1
-        self._run_start = 0
-        self._inputs: list[_Input] = []
+        self._unopened = deque(range(len(runs)))
+        self._lanes: deque[_Lane] = deque()
+        self._most_lanes = min(lanes, len(runs))
+        self._takers = 0  # one a worker, so also the threads that inflating may use
         paths = [path for run in self._runs for path in run]
         if paths.count(STANDARD_STREAM) > 1:
             raise UsageError('standard input ("-") can be read only once')
@@ -176,84 +190,52 @@ class ReadSource:
         self._progress = Progress("reading", limit)
         self._sizes = [sum(map(os.path.getsize, filter(os.path.isfile, run))) for run in self._runs]
         self._all_bytes = sum(self._sizes) if all(map(os.path.isfile, paths)) else 0
-        self._bytes_before_run = 0
+        self._bytes_of_ended_runs = 0
 
     def taker(self) -> Callable[[], Batch | None]:
         batch = Batch(self.files)
+        self._takers += 1
         return lambda: batch if self._fill(batch) else None
 
     def __iter__(self) -> Iterator[Batch]:
         """The batches on the calling thread. Each is overwritten by the next."""
-        return iter(self.taker(), None)
+        for batch in iter(self.taker(), None):
+            batch.collect()
+            yield batch
 
     def _fill(self, batch: Batch) -> bool:
         batch.count = batch.size = 0
         while not batch.count:
-            if self.count == self.limit or not (self._inputs or self._open_next_run()):
+            if self.count == self.limit or not self._open_lanes():
                 return False
-            batch.first, batch.run = self.count, self._run
-            take = self._take_mates if len(self._inputs) == self.files else self._take_interleaved
-            last = min(self.count + _BATCH_READS, self.limit or sys.maxsize)
-            while batch.size < self.batch_bytes and self.count < last:
-                count = take(batch, last - self.count)
-                if not count:
-                    self._end_run()
-                    self._bytes_before_run += self._sizes[self._run]
+            lane = self._lanes[0]
+            batch.first, batch.run = self.count, lane.run
+            most = min(_BATCH_READS, (self.limit or sys.maxsize) - self.count)
+            while batch.size < self.batch_bytes and batch.count < most:
+                if not lane.take(batch, most - batch.count):
+                    self._lanes.popleft().close()
+                    self._bytes_of_ended_runs += self._sizes[lane.run]
                     break
-                batch.count += count
-                self.count += count
-        taken = self._bytes_before_run + sum(source.chunk.position for source in self._inputs if source.chunk)
-        batch.share = taken / self._all_bytes if self._all_bytes else None
+            else:
+                self._lanes.rotate(-1)
+        self.count += batch.count
+        taken = sum(source.position for lane in self._lanes for source in lane.inputs)
+        batch.share = (self._bytes_of_ended_runs + taken) / self._all_bytes if self._all_bytes else None
         self._progress.advance(batch.count, batch.share)
         return True
 
-    def _open_next_run(self) -> bool:
-        if self._run + 1 == len(self._runs):
-            return False
-        self._run, self._run_start = self._run + 1, self.count
-        run = self._runs[self._run]
-        self._inputs = [_Input(path, self.files // len(run)) for path in run]
-        return True
-
-    def _take_mates(self, batch: Batch, most: int) -> int:
-        counts = [source.available() for source in self._inputs]
-        if any(counts) and not all(counts):
-            short, long = self._inputs[counts.index(0)], self._inputs[counts.index(max(counts))]
-            raise DataError(
-                f"{short.name} ends after {self.count - self._run_start:,} reads, but {long.name} goes on: "
-                "the download may be incomplete, or the files are not mates"
-            )
-        count = min(most, *counts)
-        for file, source in enumerate(self._inputs if count else ()):
-            batch.take(source, count, batch.count * self.files + file, self.files)
-        return count
-
-    def _take_interleaved(self, batch: Batch, most: int) -> int:
-        source = self._inputs[0]
-        count = min(most, max(source.available() // self.files, 1))
-        taken = 0
-        while taken < count * self.files:  # the mates of one read may lie in two chunks
-            records = min(source.available(), count * self.files - taken)
-            if not records and taken:
-                raise DataError(
-                    f"{source.name}: ends after {taken} of the {self.files} interleaved records of read "
-                    f"{self.count - self._run_start + 1:,}: it is cut short, or not in sets of {self.files}"
-                )
-            if not records:
-                return 0
-            batch.take(source, records, batch.count * self.files + taken, 1)
-            taken += records
-        return count
-
-    def _end_run(self) -> None:
-        for source in self._inputs:
-            source.close()
-        self._inputs = []
+    def _open_lanes(self) -> bool:
+        """Whether any is left."""
+        while self._unopened and len(self._lanes) < self._most_lanes:
+            run = self._unopened.popleft()
+            self._lanes.append(_Lane(run, self._runs[run], self.files, self._takers // self._most_lanes))
+        return bool(self._lanes)
 
     def __enter__(self) -> Self:
         self._progress.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._end_run()
+        while self._lanes:
+            self._lanes.pop().close()
         self._progress.__exit__()

@@ -97,10 +97,11 @@ class InputStream:
     """A file or standard input ("-"), inflated if need be. Every failure is a DataError with its name.
 
     With `text`, a byte-order mark is dropped, and UTF-16, UTF-32 and lone CRs are converted. CRLF is
-    left to the parser.
+    left to the parser. BGZF is inflated on `threads` threads.
     """
 
-    def __init__(self, path: StrPath, *, text: bool = False) -> None:
+    def __init__(self, path: StrPath, *, text: bool = False, threads: int = 1) -> None:
+        self._threads = threads
         path = os.fspath(path)
         self.name = "standard input" if path == STANDARD_STREAM else path
         self.compression = ""
@@ -128,6 +129,12 @@ class InputStream:
         if raw.head.startswith(_GZIP):
             self.compression = "gzip"
             source: Any = _WholeBgzf(raw) if bgzf.is_bgzf(raw.head) else raw
+            if source is not raw and self._threads > 1:
+                from splitpy.formats.bgzf_reader import BgzfReader
+
+                return self._inflated(
+                    _Peekable(self._closing.enter_context(BgzfReader(source, self._threads)))
+                )
             # The reader under isal's GzipFile: it inflates straight into our buffer, without the GIL.
             return self._inflated(_Peekable(isal_zlib._GzipReader(source, _INFLATER_BYTES)))
         for magic, kind in _OTHER_COMPRESSIONS.items():

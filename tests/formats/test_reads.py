@@ -7,12 +7,14 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from xopen import xopen
 
 from splitpy.core.errors import DataError
-from splitpy.formats import bgzf, chunks
+from splitpy.core.pool import run_ordered
+from splitpy.formats import bgzf, bgzf_reader, chunks, reads
+from splitpy.formats import fastq as parser
 from splitpy.formats.fasta import read_fasta
 from splitpy.formats.reads import ReadSource
 from tests import fastq
@@ -20,15 +22,19 @@ from tests import fastq
 CLEAN = fastq.text_of(("a 1:N", "ACGT", "@+II"), ("b", "", ""), ("c\tx", "NNACGTT", "+IIIIII"))
 
 
-def records_of(runs, files=1, limit=None):
+def records_of(runs, files=1, limit=None, threads=1, lanes=1):
     found = []
-    with ReadSource(runs, files, limit) as source:
-        for batch in source:
-            text = batch.text.array.tobytes().decode("latin-1")
+
+    def note(batch, turn):
+        text = batch.text.array.tobytes().decode("latin-1")
+        with turn("note"):
+            assert batch.first * files == len(found)
             for name, bases, quals, name_length, length in batch.reads.records.reshape(-1).tolist():
-                found.append(
-                    (text[name : name + name_length], text[bases : bases + length], text[quals:][:length])
-                )
+                spans = (name, name_length), (bases, length), (quals, length)
+                found.append(tuple(text[start : start + size] for start, size in spans))
+
+    with ReadSource(runs, files, limit, lanes=lanes) as source:
+        run_ordered(source.taker, lambda: note, threads)
     return found
 
 
@@ -52,7 +58,29 @@ def test_mates_stay_together_wherever_the_chunks_end(pairs, chunk_bytes, line_en
         for number, part in enumerate([expected] if interleaved else [expected[::2], expected[1::2]]):
             paths.append(Path(folder, str(number)))
             paths[-1].write_bytes(fastq.text_of(*part).replace("\n", line_end).encode())
-        assert records_of([paths, paths], 2) == expected * 2
+        assert records_of([paths, paths], 2, threads=3) == expected * 2
+
+
+def outcome(path):
+    try:
+        return records_of([[path]])
+    except DataError as error:
+        return str(error)
+
+
+@settings(max_examples=300)
+@given(st.lists(records(), min_size=1, max_size=4), st.integers(1, 900), st.randoms(use_true_random=True))
+def test_the_one_pass_parser_agrees_with_the_general_one_on_damaged_text(whole, chunk_bytes, chance):
+    text = fastq.text_of(*whole)
+    for _ in range(chance.randrange(3)):
+        line_ends = [at for at, letter in enumerate(text) if letter == "\n"] or [0]
+        at = chance.choice([chance.randrange(len(text) + 1), chance.choice(line_ends) + chance.randrange(2)])
+        text = text[:at] + chance.choice(["", *"\n\r @+A"]) + text[at + chance.choice([0, 1, 1, 999]) :]
+    with tempfile.NamedTemporaryFile() as file, mock.patch.object(chunks, "CHUNK_BYTES", chunk_bytes):
+        Path(file.name).write_bytes(text.encode())
+        with mock.patch.object(parser, "parse_plain", lambda *_: (0, 0, False)):
+            expected = outcome(file.name)
+        assert outcome(file.name) == expected
 
 
 def zstandard(data):
@@ -101,7 +129,13 @@ def test_bgzf_blocks_of_any_content_inflate_to_what_went_in(size, level, is_nois
 
 MANY = fastq.text_of(*(fastq.random_bases(random.Random(seed), 50) for seed in range(3000))).encode()
 PACKED = gzip.compress(MANY)
+BLOCKS = bgzf.deflate(MANY) + bgzf.END_OF_FILE
 BROKEN = {
+    "BGZF cut in a block": (BLOCKS[:-900], "reads: the gzip data is cut short"),
+    "BGZF with a wrong checksum": (BLOCKS[:-34] + b"??" + BLOCKS[-32:], "reads: the gzip data is corrupt"),
+    "BGZF with a wrong size": (BLOCKS[:-32] + b"\1\0" + BLOCKS[-30:], "reads: the gzip data is corrupt"),
+    "BGZF with a damaged block": (BLOCKS[:5000] + bytes(50) + BLOCKS[5050:], "the gzip data is corrupt"),
+    "BGZF before other bytes": (BLOCKS + b"left over from another file", "the gzip data is corrupt"),
     "cut gzip": (PACKED[:-900], "reads: the gzip data is cut short"),
     "gzip without its trailer": (PACKED[:-4], "cut short"),
     "BGZF cut between blocks": (bgzf.deflate(MANY), "cut short"),
@@ -121,12 +155,33 @@ BROKEN = {
 }
 
 
+@pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("fault", BROKEN)
-def test_a_broken_file_is_refused_with_its_place_and_cause(folder, fault):
+def test_a_broken_file_is_refused_with_its_place_and_cause(folder, fault, threads):
     content, message = BROKEN[fault]
     Path("reads").write_bytes(content)
     with pytest.raises(DataError, match=message):
-        records_of([["reads"]])
+        records_of([["reads"]], threads=threads)
+
+
+@pytest.mark.parametrize(
+    "parts", [[BLOCKS], [BLOCKS] * 4, [BLOCKS, PACKED, BLOCKS], [BLOCKS, BLOCKS + bytes(99)]], ids=len
+)
+def test_bgzf_gives_the_same_reads_on_several_threads(folder, monkeypatch, parts):
+    monkeypatch.setattr(bgzf_reader, "PIECE_BYTES", 1)
+    Path("reads").write_bytes(b"".join(parts))
+    with mock.patch.object(bgzf_reader, "_inflate", wraps=bgzf_reader._inflate) as inflate:
+        assert records_of([["reads"]], threads=4) == fastq.parse(MANY.decode()) * len(parts)
+    assert inflate.called
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_lanes_that_are_read_at_once_give_a_batch_each_in_turn(folder, monkeypatch, threads):
+    monkeypatch.setattr(reads, "_BATCH_READS", 2)
+    for lane in ("AAAAA", "C", "GGG"):
+        fastq.write(lane, *lane)
+    found = records_of([["AAAAA"], ["C"], ["GGG"]], threads=threads, lanes=2)
+    assert "".join(bases for _, bases, _ in found) == "AA" + "C" + "AA" + "GG" + "A" + "G"
 
 
 def test_mates_of_unequal_number_are_refused(folder):

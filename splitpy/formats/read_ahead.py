@@ -1,0 +1,91 @@
+"""One file of reads, inflated and parsed ahead on a thread of its own."""
+
+import queue
+import threading
+
+from splitpy.core.errors import DataError
+from splitpy.core.outputs import STANDARD_STREAM
+from splitpy.formats.chunks import Chunk, Chunks
+from splitpy.formats.fastq import parse_fastq
+from splitpy.formats.streams import InputStream, looks_like
+
+_CHUNKS_AHEAD = 4
+
+
+def _parse(path: str, empty: Chunks, mates: int, threads: int) -> Chunks:
+    """The chunks of a file in any format that holds reads."""
+    with InputStream(path, text=True, threads=threads) as stream:
+        start = stream.head.lstrip()
+        if start.startswith((b"BAM\1", b"CRAM", b"@HD\tVN:")):
+            from splitpy.formats.bam_input import parse_alignments
+
+            chunks = parse_alignments(stream, empty, mates)
+        elif not start or start.startswith((b"@", b">")):
+            chunks = parse_fastq(stream, empty)
+        else:
+            raise DataError(f"{stream.name}: is not FASTQ: it looks like {looks_like(stream.head)}")
+        for chunk in chunks:
+            chunk.position = stream.position
+            yield chunk
+
+
+class ReadAhead:
+    """Batches claim records of `chunk`, one batch at a time, and release them on any thread."""
+
+    def __init__(self, path: str, mates: int, threads: int) -> None:
+        self.name = "standard input" if path == STANDARD_STREAM else path
+        self.chunk: Chunk | None = None
+        self.taken = 0  # records of `chunk`
+        self.position = 0  # in the file as it is stored
+        self._spare: list[Chunk] = []  # a stack, since the last one used may still be in the CPU's cache
+        self._counting = threading.Lock()
+        self._permits: queue.SimpleQueue[bool] = queue.SimpleQueue()  # to parse one more chunk
+        self._parsed: queue.SimpleQueue[Chunk | BaseException | None] = queue.SimpleQueue()
+        self._ended = False
+        for _ in range(_CHUNKS_AHEAD):
+            self._permits.put(True)
+        threading.Thread(target=self._run, args=(path, mates, threads), daemon=True).start()
+
+    def _empty_chunks(self) -> Chunks:
+        while self._permits.get():
+            yield self._spare.pop() if self._spare else Chunk()
+
+    def _run(self, path: str, mates: int, threads: int) -> None:
+        try:
+            for chunk in _parse(path, self._empty_chunks(), mates, threads):
+                chunk.uncopied = chunk.count
+                self._parsed.put(chunk)
+            self._parsed.put(None)
+        except BaseException as error:
+            self._parsed.put(error)
+
+    def available(self) -> int:
+        """How many records can be claimed from `chunk`: 0 only at the end of the file."""
+        if self.chunk is None and not self._ended:
+            parsed = self._parsed.get()
+            self._ended = not isinstance(parsed, Chunk)
+            if isinstance(parsed, BaseException):
+                raise parsed
+            self.chunk, self.taken = parsed, 0
+            if parsed:
+                self.position = parsed.position
+                self._permits.put(True)
+        return self.chunk.count - self.taken if self.chunk else 0
+
+    def claim(self, count: int) -> tuple[Chunk, int]:
+        """The chunk that holds the next `count` records, and the first one's place in it."""
+        assert self.chunk is not None
+        claimed = self.chunk, self.taken
+        self.taken += count
+        if self.taken == self.chunk.count:
+            self.chunk = None
+        return claimed
+
+    def release(self, chunk: Chunk, count: int) -> None:
+        with self._counting:
+            chunk.uncopied -= count
+            if not chunk.uncopied:
+                self._spare.append(chunk)
+
+    def close(self) -> None:
+        self._permits.put(False)
