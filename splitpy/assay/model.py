@@ -273,3 +273,7 @@ class Assay:
     name: str = field(default="", compare=False)
     description: str = field(default="", compare=False)
     sources: tuple[str, ...] = field(default=(), compare=False)  # the files that it was read from
+
+    def __repr__(self) -> str:
+        """Its fields would spell out every tag."""
+        return f"<Assay {self.name!r} of {self.files} files>"

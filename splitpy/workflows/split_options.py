@@ -27,6 +27,7 @@ class SplitOptions:
     remultiplex: bool = False
     num_reads: int | None = None
     threads: int = 1
+    lanes: int = 1
     command_line: str = ""
 
     assign: bool = False
@@ -78,6 +79,8 @@ class SplitOptions:
                 f'split has no option "{name}"{suggestion(name, known)}: '
                 "flags that stand for a config's words go in `settings`"
             )
+        if isinstance(flags.get("config"), Assay):
+            raise UsageError("config is a path: give what `load_assay` returns as assay")
         texts: dict[str, Any] = {
             name: os.fspath(value) if isinstance(value, os.PathLike) else value
             for name, value in flags.items()

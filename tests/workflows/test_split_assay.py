@@ -9,6 +9,7 @@ from pathlib import Path
 import pysam
 import pytest
 
+from splitpy import UsageError, load_assay, split
 from splitpy.formats.matrix import read_matrix
 from splitpy.simulate.truth import Truth
 from tests import fastq
@@ -74,6 +75,15 @@ def test_swift_seq_is_written_as_its_workflow_writes_it(splitpy, folder):
     assert decoded.stdout == b"NYBot2_Stg,Odd2Bo1,RTBC3\n"
     untrimmed = fastq.parse(splitpy("split", "--assay", "swift-seq", "--no-trim", "-p", *pairs).stdout)
     assert untrimmed[1].bases == CDNA[:20] + "G" * 12
+
+
+def test_a_loaded_assay_splits_as_its_name_does(splitpy, folder):
+    pairs, assay = swift_pairs(), load_assay("swift-seq")
+    assert split(pairs, assay=assay, output=[Path("a.fq"), "b.fq"]).written == 1
+    named = splitpy("split", "--assay", "swift-seq", "-p", *pairs).stdout
+    assert Path("a.fq").read_bytes() + Path("b.fq").read_bytes() == named
+    with pytest.raises(UsageError, match="returns as assay"):
+        split(pairs, config=assay, no_output=True)
 
 
 def test_bam_has_the_cdna_with_its_barcode_and_umi_in_tags(splitpy, folder):
@@ -211,6 +221,7 @@ def test_the_printed_steps_give_the_matrix_of_count(splitpy, folder, simulated, 
         ("swift-seq", "-o a.fq.gz,b.fq.gz"),
         ("swift-seq", "--out-bam -o a.bam"),
         ("split-seq-v2", "-o a.fq,b.fq"),
+        ("10x-v2", "-o a.fq,b.fq"),
     ],
 )
 def test_starsolo_finds_the_true_cells_with_the_printed_options(splitpy, folder, simulated, assay, outputs):
@@ -218,7 +229,10 @@ def test_starsolo_finds_the_true_cells_with_the_printed_options(splitpy, folder,
     build = (
         f"--runMode genomeGenerate --genomeSAindexNbases 6 --genomeFastaFiles {run}/genome.fa --sjdbGTFfile"
     )
-    options = printed(splitpy("split", "--assay", assay, *outputs.split(), *reads), "STARsolo")
+    split = splitpy("split", "--assay", assay, *outputs.split(), *reads)
+    options = printed(split, "STARsolo")
+    for command in re.findall(r"splitpy (assays .*)", split.stderr):
+        assert splitpy(*command.split()).code == 0
     for arguments in ([*build.split(), run / "genes.gtf"], [*options, "--soloFeatures", "GeneFull"]):
         subprocess.run(["STAR", "--genomeDir", "star", *arguments], check=True, capture_output=True)
     raw = Path("Solo.out/GeneFull/raw")

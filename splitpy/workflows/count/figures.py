@@ -14,11 +14,11 @@ from splitpy.bus.collisions import Collisions
 from splitpy.bus.depth import Depth
 from splitpy.calling.cells import Cells
 from splitpy.core.kernel import Array
+from splitpy.counting.sizes import Sizes
 from splitpy.report import run
 from splitpy.report.run import Loss
 from splitpy.workflows.bus_correct import CorrectSummary
 from splitpy.workflows.bus_count import CountSummary
-from splitpy.workflows.count.cells import Sizes
 from splitpy.workflows.count.library import Correction
 from splitpy.workflows.count.matrices import Counted
 from splitpy.workflows.count.plan import CountPlan
