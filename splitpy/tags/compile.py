@@ -12,7 +12,9 @@ from splitpy.core.kernel import Array
 from splitpy.formats.chunks import SPAN
 from splitpy.tags import reasons
 from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH, Numbering, Spelling
+from splitpy.tags.chain import compile_chain
 from splitpy.tags.edit import compile_editor
+from splitpy.tags.excerpts import set_excerpts_apart
 from splitpy.tags.extract import compile_extractor
 from splitpy.tags.fields import compile_fields
 from splitpy.tags.labels import Labeller, LabelOptions, choose_labels, compile_joints, compile_labels
@@ -66,6 +68,7 @@ class Program:
         )
         self.tables, self.table_sizes = compile_tables(self.patterns, sought, names, stage.files)
         self.limits, missing = compile_limits(stage, names)
+        self.chain = compile_chain(self.patterns, self.tables, self.table_sizes, self.limits)
         self.descriptions = [*reasons.DESCRIPTIONS, *missing]
         self.required: list[tuple[int, int, int]] = []  # a slot, its least length, and the reason if less
         self.trimming = compile_trimming(stage)
@@ -73,7 +76,9 @@ class Program:
         self.by_group = compile_listing(stage.keep_groups, stage.remove_groups, True, names, routes)
         self.numbering = Numbering()
         self.fields = compile_fields(stage, words, options.random_seed)
-        self.extractor = compile_extractor(stage, names, words, options.real_quals)
+        self.extractor, self.excerpts = set_excerpts_apart(
+            compile_extractor(stage, names, words, options.real_quals)
+        )
         self.editor = compile_editor(stage, words, options.filler, options.removes_empty and is_last)
         # The last level names its reads twice when some go to BAM and others to FASTQ.
         self.labeller = self._labeller(words, options.for_bam and not is_last)

@@ -8,7 +8,20 @@ from splitpy.core.kernel import Array
 from splitpy.core.pool import Turn
 from splitpy.formats.chunks import RECORD, SPAN
 from splitpy.formats.reads import Batch
-from splitpy.tags import barcodes, edit, extract, fields, labels, match, radix, scan, selection, trim
+from splitpy.tags import (
+    barcodes,
+    edit,
+    excerpts,
+    extract,
+    fields,
+    follow,
+    labels,
+    match,
+    radix,
+    scan,
+    selection,
+    trim,
+)
 from splitpy.tags.compile import Program
 from splitpy.tags.fates import READY
 from splitpy.tags.findings import Findings
@@ -18,6 +31,8 @@ from splitpy.tags.prepare import Preparer
 from splitpy.tags.reasons import KEPT, SKIPPED
 from splitpy.tags.selection import MAIN_ROUTE, Keys
 from splitpy.tags.tail import TailWriter
+
+_BATCHES_OF_REST = 16  # from following the chain, after a batch in which few reads did
 
 
 class Level:
@@ -39,6 +54,7 @@ class Level:
         self._buffers: dict[str, Buffer] = {}
         self._candidates = Buffer(match.CANDIDATE, 16)
         self._hits = Buffer(HIT, 1)
+        self._resting = 0
         tables, names = program.tables.rows, program.names
         self._reach = np.zeros(tables["mismatches"].max(initial=0) + 1, np.int64)
         self._overhang = int(tables["longest"].max(initial=0))
@@ -99,18 +115,44 @@ class Level:
             starts[:] = 0
             return Hits(self._hits.array, starts)
         planes = match.Planes(*self.array("planes", np.uint8, 3, (batch.size + self._overhang) // 8 + PAD))
-        match.fill_planes(batch.text.array, windows, program.tables.file_starts, planes)
+        followed = self._follow_chain(batch, windows, reasons)
+        match.fill_planes(batch.text.array, windows, program.tables.file_starts, followed.reads, planes)
         while True:
             matcher = match.Matcher(
                 planes, program.patterns, program.tables, self._candidates.array, self._reach
             )
             hits = Hits(self._hits.array, starts)
-            if candidates := scan.scan(matcher, program.limits, self._scratch, windows, hits, reasons):
+            if candidates := scan.scan(
+                matcher, program.limits, self._scratch, windows, followed, hits, reasons
+            ):
                 self._candidates.reserve(2 * candidates)
             elif starts[-1] > len(hits.found):
                 self._hits.reserve(starts[-1])
             else:
                 return hits
+
+    def _follow_chain(self, batch: Batch, windows: Array, reasons: Array) -> scan.Followed:
+        program, count, steps = self.program, len(windows), len(self.program.chain.steps)
+        followed = scan.Followed(
+            self.array("followed", np.bool_, count), self.array("steps", HIT, count * steps), steps
+        )
+        if self._resting or not steps:
+            self._resting = max(0, self._resting - 1)
+            followed.reads[:] = False
+            return followed
+        follow.follow(
+            program.chain,
+            program.tables,
+            program.patterns,
+            batch.text.array,
+            windows,
+            reasons,
+            followed,
+            self.array("left", np.int64, follow.BLOCK),
+        )
+        if 4 * np.count_nonzero(followed.reads) < np.count_nonzero(reasons == KEPT):
+            self._resting = _BATCHES_OF_REST
+        return followed
 
     def _number(self, batch: Batch, keys: Keys, reasons: Array, turn: Turn) -> None:
         program, stage = self.program, self.program.stage
@@ -143,7 +185,12 @@ class Level:
                 batch.first,
                 found.fields,
             )
-        if patterns := len(program.extractor.patterns):
+        if len(program.excerpts):
+            write(
+                batch, excerpts.cut_out, program.excerpts, found.hits, found.windows, found.reasons, found.out
+            )
+        if len(program.extractor.outputs):
+            patterns = len(program.extractor.patterns)
             most_hits = int(np.diff(found.hits.starts).max())
             work = extract.Work(
                 self.array("pieces", extract.PIECE, patterns * (most_hits + 1)),

@@ -47,7 +47,7 @@ PATTERN = np.dtype(
 )
 # An output's patterns are sorted by when they are completed: these are the bounds.
 OUTPUT = np.dtype(
-    [(field, "i8") for field in ("start", "positions", "tags", "trailing", "stop", "unchained")]
+    [(field, "i8") for field in ("start", "positions", "tags", "trailing", "stop", "unchained", "slot")]
 )
 PIECE = np.dtype([(field, "i8") for field in ("pattern", "file", "start", "stop")])  # of bases, or of hits
 
@@ -106,18 +106,18 @@ def compile_extractor(stage: Stage, names: Names, words: Words, real_quals: bool
         earlier = by_output.setdefault(extraction.output, [])
         earlier.append((_moment(extraction, not earlier, names), row))
     rows: list[tuple[object, ...]] = []
-    outputs = []
+    outputs: list[tuple[int, ...]] = []
     for output, timed in by_output.items():
         timed.sort(key=lambda pair: pair[0])
         phases = (LEADING, ON_POSITION, ON_NAME, TRAILING, TRAILING + 1)
         bounds = [len(rows) + sum(moment[0] < phase for moment, _ in timed) for phase in phases]
-        outputs.append((*bounds, output in stage.unchained))
+        outputs.append((*bounds, output in stage.unchained, 1 + len(outputs)))
         rows += [row for _, row in timed]
     return Extractor(np.array(rows, PATTERN), np.array(outputs, OUTPUT), real_quals)
 
 
 @kernel(inline=True)
-def _is_at(anchor: Row, hit: Row) -> bool:
+def is_at(anchor: Row, hit: Row) -> bool:
     return anchor.number == (hit.group if anchor.kind == BY_GROUP else hit.name)
 
 
@@ -131,6 +131,24 @@ def _add(pieces: Array, count: int, pattern: int, file: int, start: int, stop: i
 @kernel(inline=True)
 def _fits(pattern: Row, start: int, stop: int) -> bool:
     return max(1, pattern.least) <= stop - start <= pattern.most
+
+
+@kernel(inline=True)
+def bases_beside(pattern: Row, file: int, before: int, after: int, length: int) -> tuple[bool, int, int]:
+    """Whether a pattern takes bases at a trigger that lies from `before` to `after`, and their bounds.
+
+    A pattern that lies between a tag and another anchor is not decided by its trigger alone.
+    """
+    left, right = pattern.left, pattern.right
+    if right.kind == NOWHERE:
+        start = after if left.kind == AT_POSITION else after + left.offset
+        stop = min(length, start + pattern.most)
+        return _fits(pattern, start, stop), start, stop
+    stop = before if right.kind == AT_POSITION else before - right.offset
+    if left.kind == NOWHERE:  # a read that ends before the position gives what it has
+        start = max(0, stop - pattern.most)
+        return _fits(pattern, start, stop) and start <= length, start, min(stop, length)
+    return stop <= length and left.number == file and _fits(pattern, left.offset, stop), left.offset, stop
 
 
 @kernel(inline=True)
@@ -150,27 +168,19 @@ def _add_bases(
     """
     before, after, passed = edges
     left, right, length = pattern.left, pattern.right, found.windows[read, file].length
-    if right.kind == NOWHERE:
-        start = after if left.kind == AT_POSITION else after + left.offset
-        stop = min(length, start + pattern.most)
-        return _add(work.pieces, count, which, file, start, stop) if _fits(pattern, start, stop) else count
+    if right.kind == NOWHERE or left.kind == NOWHERE or left.kind == AT_POSITION:
+        fits, start, stop = bases_beside(pattern, file, before, after, length)
+        return _add(work.pieces, count, which, file, start, stop) if fits else count
     stop = before if right.kind == AT_POSITION else before - right.offset
-    if left.kind == NOWHERE:  # a read that ends before the position gives what it has
-        start = max(0, stop - pattern.most)
-        fits = _fits(pattern, start, stop) and start <= length
-        return _add(work.pieces, count, which, file, start, min(stop, length)) if fits else count
     if stop > length:
         return count
-    if left.kind == AT_POSITION:
-        fits = left.number == file and _fits(pattern, left.offset, stop)
-        return _add(work.pieces, count, which, file, left.offset, stop) if fits else count
     first = found.hits.starts[read]
     for earlier in range(first, passed):  # each tag on the left opens one piece
         hit = found.hits.found[earlier]
         start = hit.start + hit.length + left.offset
         if (
             hit.file == file
-            and _is_at(left, hit)
+            and is_at(left, hit)
             and not work.used[earlier - first, which]
             and _fits(pattern, start, stop)
         ):
@@ -196,7 +206,7 @@ def _list_pieces(patterns: Array, output: Row, found: Findings, read: int, work:
             count = _add_bases(patterns[due], due, found, read, file, (offset, offset, passed), work, count)
             due += 1
         for which in range(output.tags, output.trailing if passed < stop else 0):
-            if not _is_at(patterns[which].trigger, hit):
+            if not is_at(patterns[which].trigger, hit):
                 continue
             if patterns[which].content == ONE_TAG:
                 count = _add(work.pieces, count, which, hit.file, passed, passed + 1)
@@ -258,14 +268,14 @@ def _orient(tail: Tail, pattern: Row, start: int, stop: int) -> None:
 
 @kernel
 def extract(tail: Tail, extractor: Extractor, found: Findings, work: Work) -> int:
-    """Point found.out[read, 1 + output] at each extracted sequence. Dropped reads get empty ones."""
+    """Point each output's slot of found.out at its sequence. Dropped reads get empty ones."""
     at = furthest = tail.start
     for read in range(len(found.out)):
         for hit in range(found.hits.starts[read + 1] - found.hits.starts[read]):
             for which in range(len(extractor.patterns)):
                 work.used[hit, which] = False
-        for slot in range(len(extractor.outputs)):
-            output, start = extractor.outputs[slot], at
+        for number in range(len(extractor.outputs)):
+            output, start = extractor.outputs[number], at
             count = (
                 _list_pieces(extractor.patterns, output, found, read, work)
                 if found.reasons[read] == KEPT
@@ -292,5 +302,5 @@ def extract(tail: Tail, extractor: Extractor, found: Findings, work: Work) -> in
                     has_quals = extractor.real_quals
             if not has_quals:
                 make_up_quals(tail, start, at)
-            point_at(found.out[read, 1 + slot], tail, start, at)
+            point_at(found.out[read, output.slot], tail, start, at)
     return max(at, furthest)

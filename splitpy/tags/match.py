@@ -12,7 +12,7 @@ from splitpy.core.dna import low_bits
 from splitpy.core.intrinsics import base_planes, non_base_mask, popcount, store_u64, trailing_zeros
 from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.tags.patterns import AT_READ_END, WINDOW, Patterns, window
-from splitpy.tags.tables import Tables, bucket_of, check_bits, seed_hash
+from splitpy.tags.tables import Tables, bucket_of, check_of, is_near, may_hold, seed_hash
 
 CANDIDATE = np.dtype([("pattern", "u4"), ("length", "i4"), ("errors", "i4"), ("name", "i4")])
 
@@ -34,10 +34,12 @@ class Matcher(NamedTuple):
 
 
 @kernel
-def fill_planes(text: Array, windows: Array, file_starts: Array, planes: Planes) -> None:
-    """Only for the windows (RECORD[reads, files]) of files that have tables. Other bits are arbitrary."""
+def fill_planes(text: Array, windows: Array, file_starts: Array, done: Array, planes: Planes) -> None:
+    """Only for the windows (RECORD[reads, files]) of files that have tables and reads that are not done."""
     for file in range(windows.shape[1]):
         for read in range(len(windows) if file_starts[file] < file_starts[file + 1] else 0):
+            if done[read]:
+                continue
             start = windows[read, file].bases
             for at in range(start & ~7, start + windows[read, file].length, 64):
                 low, high = base_planes(text, at)
@@ -141,11 +143,8 @@ def _add_matches(matcher: Matcher, table: Row, pattern: int, at: int, room: int,
 
 @kernel(inline=True)
 def _may_be_seed(matcher: Matcher, table: Row, at: int) -> bool:
-    tables = matcher.tables
     bit = seed_hash(table, matcher.text.low, matcher.text.high, at) >> table.filter_shift
-    return (
-        tables.filter[np.uint64(table.filter_at) + (bit >> np.uint64(3))] >> (bit & np.uint64(7))
-    ) & 1 != 0
+    return may_hold(matcher.tables.filter, table.filter_at, bit) != 0
 
 
 @kernel(inline=True)
@@ -153,12 +152,11 @@ def _add_bucket(matcher: Matcher, table: Row, seed: int, offset: int, at: int, r
     tables = matcher.tables
     digest = seed_hash(table, matcher.text.low, matcher.text.high, offset)
     bucket = np.uint64(table.buckets_at) + bucket_of(table, digest, seed)
-    check = check_bits(table, matcher.text.low, matcher.text.high, at)
+    check = check_of(table, window(matcher.text.low, at), window(matcher.text.high, at))
     first = table.entries_at
     for which in range(first + tables.buckets[bucket], first + tables.buckets[bucket + np.uint64(1)]):
         entry: Row = tables.entries[np.uint64(which)]
-        differences = check ^ np.uint64(entry.check)
-        if popcount((differences | differences >> np.uint64(16)) & np.uint64(0xFFFF)) > table.check_slack:
+        if not is_near(table, check, entry):
             continue
         # Several seeds lead to a good match.
         if 0 < count <= len(matcher.candidates) and matcher.candidates[count - 1].pattern == entry.pattern:

@@ -57,6 +57,7 @@ HIT = np.dtype(
     [(field, "u4") for field in ("pattern", "rule", "file")]
     + [(field, "i4") for field in ("name", "group", "start", "length", "errors")]
 )
+HIT_BYTES = HIT.itemsize  # 32, for `copy_32`: numba would assign a record byte by byte
 
 
 class Patterns(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from splitpy.assay.model import ANY_FILE, Stage
 from splitpy.assay.names import Names
+from splitpy.core.intrinsics import copy_32
 from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.tags.match import Matcher, seek
 from splitpy.tags.patterns import (
@@ -16,6 +17,7 @@ from splitpy.tags.patterns import (
     BY_GROUP,
     BY_NAME,
     FAR,
+    HIT_BYTES,
     NO_GROUP,
     Hits,
     Patterns,
@@ -44,6 +46,14 @@ class Scratch(NamedTuple):
     counters: Array  # COUNTER
     reads_seen: Array  # int64[1]
     clear_until: Array  # int64[tables]: no pattern of the table starts before this position
+
+
+class Followed(NamedTuple):
+    """The reads whose tags are known already, because they follow the config's chain."""
+
+    reads: Array  # bool[reads]
+    hits: Array  # HIT[reads * steps]
+    steps: int
 
 
 class ScanState(NamedTuple):
@@ -288,7 +298,13 @@ def _after(hit: Row, rule: Row) -> ScanState:
 
 @kernel
 def scan(
-    matcher: Matcher, limits: Limits, scratch: Scratch, windows: Array, hits: Hits, reasons: Array
+    matcher: Matcher,
+    limits: Limits,
+    scratch: Scratch,
+    windows: Array,
+    followed: Followed,
+    hits: Hits,
+    reasons: Array,
 ) -> int:
     """Find the tags in windows (RECORD[reads, files]), and set the reasons of reads that miss a minimum.
 
@@ -298,6 +314,17 @@ def scan(
     patterns, candidates, file_starts = matcher.patterns, matcher.candidates, matcher.tables.file_starts
     found = hits.starts[0] = 0
     for read in range(len(windows)):
+        if followed.reads[read]:
+            for step in range(followed.steps if found + followed.steps <= len(hits.found) else 0):
+                copy_32(
+                    hits.found,
+                    (found + step) * HIT_BYTES,
+                    followed.hits,
+                    (read * followed.steps + step) * HIT_BYTES,
+                )
+            found += followed.steps
+            hits.starts[read + 1] = found
+            continue
         scratch.reads_seen[0] += 1
         matches_left = 0 if reasons[read] == SKIPPED else limits.stop_after
         for file in range(windows.shape[1]):

@@ -16,6 +16,7 @@ import numpy as np
 from splitpy.assay.model import ANY_FILE, Tolerance
 from splitpy.assay.names import Names
 from splitpy.core.dna import low_bits
+from splitpy.core.intrinsics import popcount
 from splitpy.core.kernel import Array, Row, kernel
 from splitpy.tags.patterns import FAR, NEIGHBOUR, Patterns, Sought, compile_neighbour, window
 
@@ -29,6 +30,7 @@ _MOST_ROOMY_BUCKETS = 1 << 15
 TABLE = np.dtype(
     [
         ("previous", NEIGHBOUR),
+        ("number", "i8"),  # of its TableSize
         *(
             (field, "i8")
             for field in ("start", "end", "anchor", "initiator", "group", "first_name", "last_name")
@@ -54,20 +56,33 @@ class Tables(NamedTuple):
 
 
 class TableSize(NamedTuple):
-    """A table, as `splitpy check` describes it."""
+    """What a table was made of, and what it came to."""
 
-    first: Sought
+    rules: list[Sought]
     kind: str
     patterns: int
     entries: int
     bytes: int
 
+    @property
+    def first(self) -> Sought:
+        return self.rules[0]
+
+
+@kernel(inline=True)
+def hash_of(low: np.uint64, high: np.uint64, mask: np.uint64) -> np.uint64:
+    return (low & mask | (high & mask) << np.uint64(_LONGEST_KEY)) * np.uint64(0x9E3779B97F4A7C15)
+
 
 @kernel(inline=True)
 def seed_hash(table: Row, low: Array, high: Array, at: int) -> np.uint64:
-    mask = low_bits(table.seed_length)
-    key = window(low, at) & mask | (window(high, at) & mask) << np.uint64(_LONGEST_KEY)
-    return key * np.uint64(0x9E3779B97F4A7C15)
+    return hash_of(window(low, at), window(high, at), low_bits(table.seed_length))
+
+
+@kernel(inline=True)
+def may_hold(filter: Array, filter_at: int, bit: np.uint64) -> np.uint64:
+    """1 or 0."""
+    return filter[np.uint64(filter_at) + (bit >> np.uint64(3))] >> (bit & np.uint64(7)) & np.uint64(1)
 
 
 @kernel(inline=True)
@@ -77,9 +92,16 @@ def bucket_of(table: Row, digest: np.uint64, seed: int) -> np.uint64:
 
 
 @kernel(inline=True)
-def check_bits(table: Row, low: Array, high: Array, at: int) -> np.uint64:
+def check_of(table: Row, low: np.uint64, high: np.uint64) -> np.uint64:
     mask = low_bits(table.check_length)
-    return window(low, at) & mask | (window(high, at) & mask) << np.uint64(_CHECKED_BASES)
+    return low & mask | (high & mask) << np.uint64(_CHECKED_BASES)
+
+
+@kernel(inline=True)
+def is_near(table: Row, check: np.uint64, entry: Row) -> bool:
+    differences = check ^ np.uint64(entry.check)
+    either = (differences | differences >> np.uint64(_CHECKED_BASES)) & low_bits(_CHECKED_BASES)
+    return popcount(either) <= table.check_slack
 
 
 class _Keys(NamedTuple):
@@ -111,7 +133,7 @@ def _fill(rows: Array, keys: _Keys, filter: Array, buckets: Array, entries: Arra
             buckets[bucket_of(table, digest, seed)] -= 1
             entry: Row = entries[buckets[bucket_of(table, digest, seed)]]
             entry.pattern = keys.owners[which]
-            entry.check = check_bits(table, keys.low, keys.high, start)
+            entry.check = check_of(table, window(keys.low, start), window(keys.high, start))
 
 
 def _mismatches_left(tolerance: Tolerance, indels: int) -> int:
@@ -263,14 +285,13 @@ def compile_tables(
         filter_bits = min(max(entries.bit_length() + 5, _LEAST_FILTER_BITS), _MOST_FILTER_BITS)
         table["filter_shift"], table["bucket_shift"] = 64 - filter_bits, 64 - bucket_bits
         table["filter_at"], table["buckets_at"], table["entries_at"] = used
+        table["number"] = len(sizes)
         needed = 1 << filter_bits - 3, (1 << bucket_bits) + 1, entries
         spans = [slice(start, start + size) for start, size in zip(used, needed, strict=True)]
         used = [span.stop for span in spans]
         planned.append((rows, keys, spans))
         kind = "seeded" if keys.owners is keys.members else "expanded"
-        sizes.append(
-            TableSize(rules[0], kind, len(members), entries, needed[0] + 4 * needed[1] + 8 * entries)
-        )
+        sizes.append(TableSize(rules, kind, len(members), entries, needed[0] + 4 * needed[1] + 8 * entries))
     arrays: tuple[Array, Array, Array] = (
         np.zeros(used[0], np.uint8),
         np.zeros(used[1], np.uint32),

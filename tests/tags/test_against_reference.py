@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import re
 import tempfile
 from pathlib import Path
 from unittest import mock
@@ -15,7 +16,7 @@ from splitpy.assay.load import assay_of
 from splitpy.assay.rows import TagReader
 from splitpy.assay.table import parse_table
 from splitpy.formats.reads import ReadSource
-from splitpy.tags import tables
+from splitpy.tags import excerpts, tables
 from splitpy.tags.collisions import find_collisions
 from splitpy.tags.compile import EngineOptions, compile_assay
 from splitpy.tags.engine import Engine
@@ -174,6 +175,34 @@ def test_extractions_are_stitched_in_the_order_of_the_read(rng):
         expected = reference.extract(program.stage, mates, reference.scan(program.stage, mates)[0])
         records = level.found.out[number, 1 : program.first_file_slot]
         assert [spelled(batch, record) for record in records] == expected, (directives, mates)
+
+
+@given(rng=seeds)
+def test_excerpts_equal_what_the_general_extraction_gives(rng):
+    tags = ["ACCGTTA", "GGATCAG"]
+    rows = [
+        {"ids": name, "groups": "g", "tags": tag, "distances": 1}
+        for name, tag in zip("ab", tags, strict=True)
+    ]
+    patterns = [re.sub(r"<[~^ACGrc]*[xy]", f"<{name}", random_pattern(rng)) for name in "pqrs"]
+    directives = "@extract 0:1<long[1-90]>," + ",".join(patterns) + rng.choice(["", "\n@no-chain"])
+
+    def mate():
+        bases = read_with(rng, tags, 1, rng.choice([2, 10]))
+        bases = "".join(rng.choice([base] * 40 + [base.lower(), "R"]) for base in bases)
+        return "r", bases, "".join(rng.choice("#5?FI") for _ in bases)
+
+    def extracted(program):
+        batch, level = run(program, reads)
+        records = level.found.out[:, 1 : program.first_file_slot].ravel()
+        return [(spelled(batch, record), spelled(batch, record, "quals")) for record in records]
+
+    reads = [[mate(), mate()] for _ in range(20)]
+    quick = compiled(rows, directives, files=2)
+    with mock.patch.object(excerpts, "_is_plain", lambda _: False):
+        general = compiled(rows, directives, files=2)
+    assert len(quick.excerpts) > len(general.excerpts) == 0
+    assert extracted(quick) == extracted(general), directives
 
 
 @given(
