@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.buffers import Buffer
-from splitpy.core.dna import encode_barcode, spell_barcode
+from splitpy.core.dna import LETTERS, encode_barcode
 from splitpy.core.errors import DataError, UsageError
 from splitpy.core.interner import Interner, Lists, add_list, home_slot
-from splitpy.core.intrinsics import prefetch
+from splitpy.core.intrinsics import prefetch, store_u32
 from splitpy.core.kernel import Array, kernel
 from splitpy.tags.radix import bases_needed
 from splitpy.tags.reasons import KEPT
@@ -19,6 +19,10 @@ DEFAULT_BARCODE_LENGTH = 16
 LONGEST_BARCODE = 32
 NO_NUMBER = np.uint64(2**64 - 1)
 _AHEAD = 8  # reads between a prefetch and its use
+_RECENT_BITS = 15
+_RECENT = np.dtype([("packed", "u8"), ("number", "u8")])
+# The letters of each byte of a barcode, as they lie in memory.
+_FOUR_LETTERS = LETTERS[np.arange(256)[:, None] >> [6, 4, 2, 0] & 3].view("<u4")[:, 0].copy()
 
 
 class Spelling(NamedTuple):
@@ -35,18 +39,69 @@ class Spelling(NamedTuple):
         return cls(np.uint64(encode_barcode(prefix) << 2 * length), len(prefix) + length, length)
 
 
+@kernel(inline=True)
+def _packed(keys: Keys, read: int, bits: int) -> np.uint64:
+    """A read's list in one word, after a leading 1, or 0 if it does not fit."""
+    at, stop = keys.starts[np.uint64(read)], keys.starts[np.uint64(read + 1)]
+    packed, fits = np.uint64(1), (stop - at) * bits < 64
+    while at < stop:
+        packed = packed << np.uint64(bits) | np.uint64(keys.names[np.uint64(at)])
+        at += 1
+    return packed if fits else np.uint64(0)
+
+
+@kernel(inline=True)
+def _slot(packed: np.uint64) -> np.uint64:
+    return packed * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _RECENT_BITS)
+
+
 @kernel
-def _number(lists: Lists, counts: Array, keys: Keys, reasons: Array, numbers: Array) -> None:
+def _recall(recent: Array, bits: int, keys: Keys, reasons: Array, numbers: Array, unknown: Array) -> int:
+    count = 0
     for read in range(len(reasons)):
-        if read + _AHEAD < len(reasons):
-            prefetch(
-                lists.slots,
-                home_slot(lists, keys.names, keys.starts[read + _AHEAD], keys.starts[read + _AHEAD + 1]),
-            )
-        if reasons[read] == KEPT:
-            number = add_list(lists, keys.names, keys.starts[read], keys.starts[read + 1])
-            numbers[read] = number
-            counts[number] += 1
+        packed = _packed(keys, read, bits)
+        slot = recent[_slot(packed)]
+        numbers[np.uint64(read)], unknown[np.uint64(count)] = slot.number, read
+        count += (reasons[np.uint64(read)] == KEPT) & ((slot.packed != packed) | (packed == 0))
+    return count
+
+
+class Recent:
+    """One worker's memory of the numbers that lists were given, which spares most reads its turn."""
+
+    unknown: Array  # the reads of the batch that it could not number
+
+    def __init__(self, names: int) -> None:
+        self.slots, self.bits = np.zeros(1 << _RECENT_BITS, _RECENT), names.bit_length()
+        self._unknown = Buffer(np.int64)
+
+    def recall(self, keys: Keys, reasons: Array, numbers: Array) -> None:
+        unknown = self._unknown.reserve(len(reasons))
+        self.unknown = unknown[: _recall(self.slots, self.bits, keys, reasons, numbers, unknown)]
+
+
+@kernel
+def _number(
+    lists: Lists,
+    counts: Array,
+    keys: Keys,
+    reasons: Array,
+    numbers: Array,
+    unknown: Array,
+    recent: Array,
+    bits: int,
+) -> None:
+    for which in range(len(unknown)):
+        if which + _AHEAD < len(unknown):
+            ahead = unknown[which + _AHEAD]
+            prefetch(lists.slots, home_slot(lists, keys.names, keys.starts[ahead], keys.starts[ahead + 1]))
+        read = unknown[which]
+        numbers[read] = add_list(lists, keys.names, keys.starts[read], keys.starts[read + 1])
+        packed = _packed(keys, read, bits)
+        recent[_slot(packed)].packed, recent[_slot(packed)].number = packed, numbers[read]
+    for read in range(len(reasons)):
+        if reasons[np.uint64(read)] == KEPT:
+            counts[numbers[np.uint64(read)]] += 1
 
 
 @kernel
@@ -73,10 +128,11 @@ class Numbering:
         self.counts = Buffer(np.int64)
         self.subsets = Interner()
 
-    def number(self, keys: Keys, reasons: Array, numbers: Array, spelling: Spelling) -> None:
+    def number(self, keys: Keys, reasons: Array, numbers: Array, recent: Recent, spelling: Spelling) -> None:
+        """Number the reads that `recent` has just failed to recall, and count them all."""
         lists = self.seen.reserve(len(reasons), keys.starts[-1])
         counts = self.counts.reserve(len(lists.starts), keep=len(self.counts.array))
-        _number(lists, counts, keys, reasons, numbers)
+        _number(lists, counts, keys, reasons, numbers, recent.unknown, recent.slots, recent.bits)
         if (needed := bases_needed(len(self.seen))) > spelling.number_length:
             raise DataError(
                 f"the reads have {len(self.seen):,} or more combinations of tags, too many for barcodes of "
@@ -92,7 +148,10 @@ class Numbering:
 @kernel(inline=True)
 def put_barcode(tail: Tail, at: int, spelling: Spelling, number: np.uint64) -> int:
     if at + spelling.length <= tail.end:
-        spell_barcode(tail.text, at, spelling.prefix | np.uint64(number), spelling.length)
+        rest, done = (spelling.prefix | np.uint64(number)) << np.uint64(64 - 2 * spelling.length), 0
+        while done < spelling.length:
+            store_u32(tail.text, at + done, _FOUR_LETTERS[rest >> np.uint64(56)])
+            rest, done = rest << np.uint64(8), done + 4
     return at + spelling.length
 
 

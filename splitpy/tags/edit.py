@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.assay.model import Stage
+from splitpy.core.intrinsics import copy_32
 from splitpy.core.kernel import Array, Row, kernel
-from splitpy.formats.chunks import ABSENT, SPAN
+from splitpy.formats.chunks import ABSENT, RECORD, SPAN
 from splitpy.tags.findings import Findings
 from splitpy.tags.patterns import NO_SUBSTITUTE, put_substitute
 from splitpy.tags.reasons import KEPT
 from splitpy.tags.tail import Tail, Words, copy_quals, make_up_quals, point_at, put, put_made_up
 
 INSERTION = np.dtype([("file", "i8"), ("position", "i8"), ("field", "i8")])
+_RECORD_BYTES = RECORD.itemsize
 
 
 class Editor(NamedTuple):
@@ -105,6 +107,20 @@ def edit(tail: Tail, editor: Editor, found: Findings, cuts: Array, barcoded_file
             if (file == barcoded_file or len(editor.insertions)) and found.wanted[read]:
                 at = _insert(tail, at, editor, found, read, file, file == barcoded_file, record)
     return at
+
+
+@kernel
+def pass_on(reads: Array, out: Array) -> None:
+    """What `edit` does when there is nothing to cut, substitute or insert."""
+    files, slots = reads.shape[1], out.shape[1]
+    for read in range(len(out)):
+        first = reads[np.uint64(read), 0]
+        for slot in range(slots - files):
+            record = out[np.uint64(read), np.uint64(slot)]
+            record.name, record.name_length = first.name, first.name_length
+        for file in range(files):
+            to, at = (read + 1) * slots - files + file, read * files + file
+            copy_32(out, to * _RECORD_BYTES, reads, at * _RECORD_BYTES)
 
 
 @kernel

@@ -39,7 +39,7 @@ class Level:
     """One worker's buffers for one stage. After `run`, its attributes describe the batch."""
 
     found: Findings
-    cuts: Array  # CUT[reads, files]
+    _cuts: Array
     length_faults: Array  # int32[reads]: KEPT, or why the read's length drops it
     fates: Array  # int32[reads]: its reason, or else its length fault
     keys: Keys
@@ -50,11 +50,16 @@ class Level:
 
     def __init__(self, program: Program, depth: int, barcoded_file: int) -> None:
         self.program, self.depth, self.barcoded_file = program, depth, barcoded_file
+        editor = program.editor
+        self._edits = (
+            barcoded_file >= 0 or editor.substitutes or len(editor.insertions) or not program.trimming.is_idle
+        )
         self._writer = TailWriter()
         self._buffers: dict[str, Buffer] = {}
         self._candidates = Buffer(match.CANDIDATE, 16)
         self._hits = Buffer(HIT, 1)
         self._resting = 0
+        self._recent = barcodes.Recent(program.names.count)
         tables, names = program.tables.rows, program.names
         self._reach = np.zeros(tables["mismatches"].max(initial=0) + 1, np.int64)
         self._overhang = int(tables["longest"].max(initial=0))
@@ -71,18 +76,28 @@ class Level:
             self._buffers[name] = Buffer(dtype)
         return self._buffers[name].shaped(*shape)
 
+    @property
+    def cuts(self) -> Array:
+        """CUT[reads, files]."""
+        return self._cuts if self._edits else trim.uncut(self.found.reads)
+
     def run(self, batch: Batch, reads: Array, alive: Array, routes: Array, turn: Turn) -> None:
         program, (count, files) = self.program, reads.shape
         reasons = np.where(alive, np.int32(KEPT), np.int32(SKIPPED))
-        windows = self.array("windows", RECORD, count, files)
-        self.cuts = self.array("cuts", trim.CUT, count, files)
-        self.length_faults = self.array("length faults", np.int32, count)
-        trim.trim_before_tags(program.trimming, batch.text.array, reads, windows, self.cuts)
-        hits = self.find_tags(batch, windows, reasons)
-        rules = program.patterns.rules
-        trim.trim_after_tags(
-            program.trimming, batch.text.array, windows, rules, hits, self.cuts, self.length_faults
-        )
+        rules, self.length_faults = program.patterns.rules, self.array("length faults", np.int32, count)
+        if self._edits:
+            windows, self._cuts = (
+                self.array("windows", RECORD, count, files),
+                self.array("cuts", trim.CUT, count, files),
+            )
+            trim.trim_before_tags(program.trimming, batch.text.array, reads, windows, self._cuts)
+            hits = self.find_tags(batch, windows, reasons)
+            trim.trim_after_tags(
+                program.trimming, batch.text.array, windows, rules, hits, self._cuts, self.length_faults
+            )
+        else:
+            windows, hits = reads, self.find_tags(batch, reads, reasons)
+            self.length_faults.fill(KEPT)
         self.keys = keys = Keys(
             self.array("key starts", np.int64, count + 1),
             *self.array("keys", np.int32, 3, hits.starts[-1]),
@@ -163,8 +178,9 @@ class Level:
         elif program.radix:
             radix.encode(program.radix, keys, reasons, numbers, sub_numbers)
         elif stage.assign:
+            self._recent.recall(keys, reasons, numbers)
             with turn(f"number {self.depth}"):
-                program.numbering.number(keys, reasons, numbers, program.spelling)
+                program.numbering.number(keys, reasons, numbers, self._recent, program.spelling)
         if stage.sub_assign:
             with turn(f"sub-number {self.depth}"):
                 program.numbering.number_subsets(np.array(stage.sub_assign), keys, reasons, sub_numbers)
@@ -197,7 +213,10 @@ class Level:
                 self.array("used", np.bool_, most_hits, patterns),
             )
             write(batch, extract.extract, program.extractor, found, work)
-        write(batch, edit.edit, program.editor, found, self.cuts, self.barcoded_file)
+        if self._edits:
+            write(batch, edit.edit, program.editor, found, self._cuts, self.barcoded_file)
+        else:
+            edit.pass_on(found.reads, found.out)
         self.labels = self._label(batch, program.labeller, "labels")
         if program.is_last and program.options.for_bam:
             self.bam_labels = self._label(batch, program.bam_labeller, "BAM labels")
@@ -207,7 +226,7 @@ class Level:
             write(batch, edit.fill_empty, program.editor, program.words, found.out)
 
     def _label(self, batch: Batch, labeller: Labeller, name: str) -> Array:
-        spans = self.array(name, SPAN, len(self.cuts), 2)
+        spans = self.array(name, SPAN, len(self.fates), 2)
         if len(labeller.labels):
             self._writer.run(batch, labels.label, labeller, self.found, self.numbers, spans)
         else:

@@ -84,10 +84,9 @@ def select(
     for read in range(len(reasons)):
         start = stop
         for which in range(hits.starts[read], hits.starts[read + 1] if reasons[read] == KEPT else 0):
-            hit = hits.found[which]
-            if not rules[hit.rule].exclude:
-                keys.names[stop], keys.groups[stop], keys.patterns[stop] = hit.name, hit.group, hit.pattern
-                stop += 1
+            hit, to = hits.found[np.uint64(which)], np.uint64(stop)
+            keys.names[to], keys.groups[to], keys.patterns[to] = hit.name, hit.group, hit.pattern
+            stop += rules[hit.rule].exclude == 0
         keys.starts[read + 1] = stop
         if reasons[read] != KEPT:
             continue

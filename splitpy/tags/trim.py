@@ -34,6 +34,7 @@ class Trimming(NamedTuple):
     before_tags: bool
     naive: bool
     at_tags: bool
+    is_idle: bool  # it neither cuts nor judges any read
 
 
 def compile_trimming(stage: Stage) -> Trimming:
@@ -43,9 +44,18 @@ def compile_trimming(stage: Stage) -> Trimming:
     files["longest"] = [longest or FAR for _, longest in stage.lengths] or FAR
     at_tags = any(tag.left is not None or tag.right is not None for tag in stage.tags)
     threshold, five_prime, three_prime, before_tags, naive = stage.quality_trim
-    return Trimming(
-        files, threshold + (64 if stage.phred64 else 33), five_prime, three_prime, before_tags, naive, at_tags
-    )
+    is_fixed = any(files[field].any() for field in ("trim5", "trim3", "shortest"))
+    is_idle = not (is_fixed or at_tags or five_prime or three_prime or (files["longest"] < FAR).any())
+    lowest = threshold + (64 if stage.phred64 else 33)
+    return Trimming(files, lowest, five_prime, three_prime, before_tags, naive, at_tags, is_idle)
+
+
+def uncut(reads: Array) -> Array:
+    """The cuts of reads (RECORD) that go out as they came."""
+    cuts = np.zeros(reads.shape, CUT)
+    cuts["length"] = cuts["edited"] = reads["length"]
+    cuts["left_hit"] = cuts["right_hit"] = -1
+    return cuts
 
 
 @kernel(inline=True)

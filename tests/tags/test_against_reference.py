@@ -4,6 +4,7 @@ import contextlib
 import random
 import re
 import tempfile
+from collections import Counter
 from pathlib import Path
 from unittest import mock
 
@@ -15,6 +16,7 @@ from splitpy.assay.draft import Config
 from splitpy.assay.load import assay_of
 from splitpy.assay.rows import TagReader
 from splitpy.assay.table import parse_table
+from splitpy.core.dna import decode_barcode
 from splitpy.formats.reads import ReadSource
 from splitpy.tags import excerpts, tables
 from splitpy.tags.collisions import find_collisions
@@ -34,7 +36,7 @@ def compiled(rows, directives="", files=1):
     return compile_assay(assay_of(Config(drafts), files, {}, TagReader()), EngineOptions())[0]
 
 
-def run(program, reads):
+def run(program, reads, engine=None):
     """The batch and the level that has run on it. Each read is a list of mates."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [
@@ -42,7 +44,7 @@ def run(program, reads):
         ]
         with ReadSource([paths], len(paths)) as source:
             batch = next(iter(source))
-    engine = Engine([program])
+    engine = engine or Engine([program])
     engine.run(batch, lambda _: contextlib.nullcontext())
     return batch, engine.levels[0]
 
@@ -240,3 +242,20 @@ def test_check_reports_exactly_the_pairs_that_lie_within_their_tolerances(rng, i
     pairs = {(a, b, distance(tags[a], tags[b])) for a in tags for b in tags if a < b}
     found = {pair[1:4] for pair in find_collisions(compiled(rows)).pairs}
     assert found == {pair for pair in pairs if pair[2] <= 2}
+
+
+@given(rng=seeds, copies=st.sampled_from([1, 3, 40]), length=st.sampled_from([5, 16, 19, 32]))
+def test_lists_of_tags_are_numbered_by_first_appearance_whichever_worker_sees_them(rng, copies, length):
+    tags = {"a": "ACCGTTA", "b": "GGATCAG", "c": "TTGACCA"}
+    drafts = parse_table("ids\ttags\n" + "".join(f"{name}\t{tag}\n" for name, tag in tags.items()), "config")
+    assay = assay_of(Config(drafts), 1, {"assign": True}, TagReader())
+    programs = compile_assay(assay, EngineOptions(barcode_length=length))
+    workers, seen = [Engine(programs), Engine(programs)], Counter()
+    lists = ["".join(rng.choices("abc", k=rng.randint(1, copies))) for _ in range(8)]
+    for _ in range(5):
+        names = rng.choices(lists, k=6)
+        batch, level = run(programs[0], [["".join(map(tags.get, one))] for one in names], rng.choice(workers))
+        seen.update(names)
+        expected = [decode_barcode(list(seen).index(one), length) for one in names]
+        assert [spelled(batch, record) for record in level.found.out[:, 0]] == expected
+    assert programs[0].numbering.counts.array[: len(seen)].tolist() == list(seen.values())
