@@ -9,11 +9,12 @@ import numpy as np
 from splitpy import __version__
 from splitpy.core.buffers import PAD, Buffer
 from splitpy.core.errors import DataError, UsageError
-from splitpy.core.intrinsics import copy_bytes, store_u32, store_u64
+from splitpy.core.intrinsics import non_base_mask, store_u32, store_u64
 from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.formats.chunks import ABSENT, Reads
-from splitpy.formats.sam_fields import MOST_BYTES_PER_CHARACTER, SPACE, put_fields
+from splitpy.formats.sam_fields import MOST_BYTES_PER_CHARACTER, next_blank, put_fields
 from splitpy.formats.text import decode, encode
+from splitpy.formats.vectors import copy_32_as_scores, copy_blocks, pack_32_nibbles
 
 LONGEST_NAME = 254
 UNMAPPED, FIRST_OF_PAIR, SECOND_OF_PAIR = 0x4, 0x4D, 0x8D
@@ -52,21 +53,28 @@ def bam_header(command_line: str, read_group: dict[str, str] | None) -> bytes:
 
 
 @kernel(inline=True)
-def _put_sequence(out: Array, to: int, text: Array, record: Row, zero_quality: int) -> int:
-    length, bases, quals = widen(record.length), np.uint64(record.bases), np.uint64(record.quals)
-    for pair in range(length // 2):
-        at = bases + np.uint64(2 * pair)
-        out[np.uint64(to + pair)] = _NIBBLES[text[at]] << 4 | _NIBBLES[text[at + np.uint64(1)]]
-    if length % 2:
-        out[to + length // 2] = _NIBBLES[text[record.bases + length - 1]] << 4
-    to += (length + 1) // 2
-    for offset in range(length):
-        out[np.uint64(to + offset)] = max(0, text[quals + np.uint64(offset)] - zero_quality)
+def _put_sequence(out: Array, to: int, text: Array, record: Row, phred64: bool) -> int:
+    length, bases, quals = widen(record.length), record.bases, record.quals
+    done = 0
+    while done < length:
+        pack_32_nibbles(out, to + (done >> 1), text, bases + done)
+        others = non_base_mask(text, bases + done) << np.uint64(64 - min(32, length - done))
+        if others:
+            for at in range(done, min(done + 32, length), 2):
+                out[to + (at >> 1)] = _NIBBLES[text[bases + at]] << 4 | _NIBBLES[text[bases + at + 1]]
+        done += 32
+    to += (length + 1) >> 1
+    if length & 1:
+        out[np.uint64(to - 1)] &= 0xF0
+    done = 0
+    while done < length:
+        copy_32_as_scores(out, to + done, text, quals + done, phred64)
+        done += 32
     return to + length
 
 
 @kernel
-def _encode(reads: Reads, chosen: Array, slots: Array, zero_quality: int, last_at: Array, out: Array) -> int:
+def _encode(reads: Reads, chosen: Array, slots: Array, phred64: bool, last_at: Array, out: Array) -> int:
     """Returns the bytes written, or -1 - the read whose name is too long."""
     text, to = reads.text, 0
     for read in range(len(chosen)):
@@ -78,13 +86,7 @@ def _encode(reads: Reads, chosen: Array, slots: Array, zero_quality: int, last_a
             record = reads.records[read, slots[mate]]
             if record.length == ABSENT:
                 continue
-            bare = 0
-            while (
-                bare < record.name_length
-                and text[np.uint64(record.name + bare)] != SPACE
-                and text[np.uint64(record.name + bare)] != ord("\t")
-            ):
-                bare += 1
+            bare = next_blank(text, record.name, record.name + record.name_length) - record.name
             comment, last = record.name + bare + 1, record.name + bare - 1
             if is_pair and bare > 2 and text[last - 1] == ord("/") and ord("1") <= text[last] <= ord("4"):
                 bare -= 2  # mates share a name, and the flags tell them apart
@@ -92,16 +94,16 @@ def _encode(reads: Reads, chosen: Array, slots: Array, zero_quality: int, last_a
                 return -1 - read
             flag = UNMAPPED if not is_pair else SECOND_OF_PAIR if mate else FIRST_OF_PAIR
             start, name = to, to + _FIXED_BYTES
-            out[name] = ord("*")
-            copy_bytes(out, name, text, record.name, bare)
-            bare = max(bare, 1)
-            out[name + bare] = 0
+            copy_blocks(out, name, text, record.name, bare)
+            if not bare:
+                out[name], bare = ord("*"), 1
+            out[np.uint64(name + bare)] = 0
             store_u64(out, start + 4, ~np.uint64(0))  # no reference, no position
             store_u64(out, start + 12, (bare + 1) | _UNPLACED_BIN << 16 | flag << 48)
             store_u32(out, start + 20, record.length)
             store_u64(out, start + 24, ~np.uint64(0))  # nor has the mate
             store_u32(out, start + 32, 0)
-            to = _put_sequence(out, name + bare + 1, text, record, zero_quality)
+            to = _put_sequence(out, name + bare + 1, text, record, phred64)
             if comment < record.name + record.name_length:
                 to = put_fields(out, to, text, comment, record.name + record.name_length, last_at)
             store_u32(out, start, to - start - 4)
@@ -113,7 +115,7 @@ class BamEncoder:
 
     def __init__(self, slots: Sequence[int], phred64: bool) -> None:
         self._slots = np.array(slots, np.int64)
-        self._zero_quality = 64 if phred64 else 33
+        self._phred64 = bool(phred64)
         self._last_at = np.zeros(1 << 16, np.int64)
         self._out = Buffer(np.uint8)
 
@@ -124,7 +126,7 @@ class BamEncoder:
             records["length"].sum()
         )
         out = self._out.reserve(text_size + (_FIXED_BYTES + 16) * records.size + PAD)
-        size = _encode(reads, chosen, self._slots, self._zero_quality, self._last_at, out)
+        size = _encode(reads, chosen, self._slots, self._phred64, self._last_at, out)
         if size < 0:
             start = records["name"][-1 - size, self._slots[0]]
             name = decode(reads.text[start : start + 40].tobytes())

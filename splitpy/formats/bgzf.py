@@ -8,12 +8,12 @@ from isal import isal_zlib
 
 from splitpy.core.outputs import Output, Outputs, StrPath
 
-_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
-_BLOCK_BYTES = 0xFF00  # leaves room for data that deflating makes longer
-_OVERHEAD = len(_HEADER) + 2 + 8
+HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+BLOCK_BYTES = 0xFF00  # leaves room for data that deflating makes longer
+_OVERHEAD = len(HEADER) + 2 + 8
 _HIGHEST_ISAL_LEVEL = 2  # above it, zlib is slower but makes smaller files
 _STORED_BYTES = 8
-END_OF_FILE = _HEADER + bytes.fromhex("1b0003000000000000000000")
+END_OF_FILE = HEADER + bytes.fromhex("1b0003000000000000000000")
 
 
 def _deflate_block(block: memoryview, level: int) -> bytes:
@@ -31,22 +31,22 @@ def deflate(data: Any, level: int = 1) -> bytes:
     """Bytes as whole BGZF blocks. Levels run from 1 to 9, as gzip's do. Releases the GIL."""
     view = memoryview(data)
     parts = []
-    for start in range(0, len(view), _BLOCK_BYTES):
-        block = view[start : start + _BLOCK_BYTES]
+    for start in range(0, len(view), BLOCK_BYTES):
+        block = view[start : start + BLOCK_BYTES]
         packed = _deflate_block(block, level)
         size = struct.pack("<H", len(packed) + _OVERHEAD - 1)
-        parts += [_HEADER, size, packed, struct.pack("<II", isal_zlib.crc32(block), len(block))]
+        parts += [HEADER, size, packed, struct.pack("<II", isal_zlib.crc32(block), len(block))]
     return b"".join(parts)
 
 
 def is_bgzf(head: bytes) -> bool:
-    return head[:4] == _HEADER[:4] and head[10:16] == _HEADER[10:]
+    return head[:4] == HEADER[:4] and head[10:16] == HEADER[10:]
 
 
 def ends_with_data_block(tail: bytes) -> bool:
     """Whether these last bytes of a file end on a block of data, where the empty last block is due."""
     start = len(tail)
-    while (start := tail.rfind(_HEADER[:4], 0, start)) >= 0:
+    while (start := tail.rfind(HEADER[:4], 0, start)) >= 0:
         block = tail[start:]
         if is_bgzf(block) and int.from_bytes(block[16:18], "little") + 1 == len(block):
             return any(block[-4:])

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.buffers import PAD, Buffer
-from splitpy.core.intrinsics import copy_32, store_u32
+from splitpy.core.intrinsics import store_u32
 from splitpy.core.kernel import Array, kernel, widen
 from splitpy.formats.chunks import ABSENT, Reads
+from splitpy.formats.vectors import copy_blocks
 
 NOWHERE = -1
 _SLACK = 32  # after each sink's text, for copies in whole blocks
@@ -30,20 +31,11 @@ class Pieces(NamedTuple):
     starts: Array
     stops: Array
 
+    def spans(self) -> Iterator[tuple[int, int, int]]:
+        return zip(self.sinks.tolist(), self.starts.tolist(), self.stops.tolist(), strict=True)
+
     def each(self) -> Iterator[tuple[int, Array]]:
-        for sink, start, stop in zip(
-            self.sinks.tolist(), self.starts.tolist(), self.stops.tolist(), strict=True
-        ):
-            yield sink, self.text[start:stop]
-
-
-@kernel(inline=True)
-def _copy(out: Array, to: int, text: Array, start: int, length: int) -> int:
-    offset = 0
-    while offset < length:
-        copy_32(out, to + offset, text, start + offset)
-        offset += 32
-    return to + length
+        return ((sink, self.text[start:stop]) for sink, start, stop in self.spans())
 
 
 @kernel(inline=True)
@@ -79,12 +71,12 @@ def _format(
             cursors[np.uint64(sink)] = stop
             if stop > ends[np.uint64(sink)]:
                 continue
-            to = _copy(out, _put(out, to, mark), text, name, name_length)
-            to = _put(out, _copy(out, to, text, label_start, label_length), ord("\n"))
-            to = _copy(out, to, text, bases, length)
+            to = copy_blocks(out, _put(out, to, mark), text, name, name_length)
+            to = _put(out, copy_blocks(out, to, text, label_start, label_length), ord("\n"))
+            to = copy_blocks(out, to, text, bases, length)
             store_u32(out, to, _PLUS_LINE)
             if not fasta:
-                _put(out, _copy(out, to + 3, text, quals, length), ord("\n"))
+                _put(out, copy_blocks(out, to + 3, text, quals, length), ord("\n"))
 
 
 class FastqFormatter:

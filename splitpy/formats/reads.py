@@ -169,6 +169,8 @@ class ReadSource:
         batch_bytes: int = 0,
         lanes: int = 1,
     ) -> None:
+        if lanes < 1:
+            raise UsageError(f"lanes must be 1 or more, not {lanes}")
         self.batch_bytes = max(batch_bytes, _BATCH_BYTES)
         self.files = files
         self.limit = limit

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from splitpy.core.intrinsics import copy_bytes, store_u32
+from splitpy.core.intrinsics import byte_mask, load_u64, store_u32, trailing_zeros
 from splitpy.core.kernel import Array, kernel, widen
+from splitpy.formats.vectors import copy_blocks
 
 TAB, SPACE, COLON, COMMA = b"\t :,"
 _LEAD = len("XX:T:")
@@ -22,27 +23,41 @@ def _is_digit(byte: int) -> bool:
 
 @kernel(inline=True)
 def _is_field(text: Array, at: int, end: int) -> bool:
+    if at + _LEAD > end:
+        return False
+    lead = widen(load_u64(text, at))
+    second = lead >> 8 & 0xFF
     return (
-        at + _LEAD <= end
-        and text[at + 2] == COLON
-        and text[at + 4] == COLON
-        and _is_letter(text[at])
-        and (_is_letter(text[at + 1]) or _is_digit(text[at + 1]))
-        and _is_letter(text[at + 3])
+        (lead & 0xFF00FF0000 == COLON << 32 | COLON << 16)
+        & _is_letter(lead & 0xFF)
+        & (_is_letter(second) | _is_digit(second))
+        & _is_letter(lead >> 24 & 0xFF)
     )
 
 
-@kernel(helper=True)
+@kernel(inline=True)
+def next_blank(text: Array, at: int, end: int) -> int:
+    """The first tab or space of text[at:end], or `end`."""
+    while at < end:
+        blanks = byte_mask(text, at, TAB) | byte_mask(text, at, SPACE)
+        if blanks:
+            return min(end, at + trailing_zeros(blanks))
+        at += 64
+    return end
+
+
+@kernel(inline=True)
 def _token_end(text: Array, at: int, end: int) -> int:
     """A field's value may hold spaces, unless another field follows them. Other words end at any blank."""
-    is_field = _is_field(text, at, end)
+    stop = next_blank(text, at, end)
     while (
-        at < end
-        and text[at] != TAB
-        and (text[at] != SPACE or (is_field and not _is_field(text, at + 1, end)))
+        stop < end
+        and text[np.uint64(stop)] == SPACE
+        and _is_field(text, at, end)
+        and not _is_field(text, stop + 1, end)
     ):
-        at += 1
-    return at
+        stop = next_blank(text, stop + 1, end)
+    return stop
 
 
 @kernel(inline=True)
@@ -121,7 +136,7 @@ def _put_field(out: Array, to: int, text: Array, at: int, stop: int) -> int:
         if end >= 0:
             return end
     out[to + 2] = kind if kind == ord("H") and (stop - value) % 2 == 0 else ord("Z")
-    copy_bytes(out, to + 3, text, value, stop - value)
+    copy_blocks(out, to + 3, text, value, stop - value)
     out[to + 3 + stop - value] = 0
     return to + 4 + stop - value
 
@@ -150,7 +165,7 @@ def put_fields(out: Array, to: int, text: Array, start: int, end: int, last_at: 
                     to += 3
                 else:
                     out[to - 1] = SPACE
-                copy_bytes(out, to, text, at, stop - at)
+                copy_blocks(out, to, text, at, stop - at)
                 to += stop - at + 1
                 out[to - 1] = 0
             at = stop + 1

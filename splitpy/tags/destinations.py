@@ -1,7 +1,7 @@
 """Where each record of a split goes: standard output, named files, demultiplexed files or BAM."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from splitpy.formats.bgzf import MaybeGzipped
 from splitpy.formats.chunks import ABSENT, RECORD, Reads
 from splitpy.formats.fastq_writer import NOWHERE, FastqFormatter, Pieces, Routing
 from splitpy.formats.gatherer import Gatherer
+from splitpy.formats.line_deflate import LineDeflater
 from splitpy.formats.reads import Batch
 from splitpy.tags.compile import Program
 from splitpy.tags.engine import Engine
@@ -178,7 +179,9 @@ class Writer:
         self._kept = FastqFormatter(len(to.sinks), to.options.fasta)
         self._unassigned = FastqFormatter(len(to.sinks), to.options.fasta)
         self._upper = FastqFormatter(len(to.sinks), to.options.fasta)
-        self._bam = BamEncoder(to.read_slots or to.extracted_slots, to.stage.phred64) if to.bam else None
+        self._bam_slots = to.read_slots or to.extracted_slots
+        self._bam = BamEncoder(range(len(self._bam_slots)), to.stage.phred64) if to.bam else None
+        self._deflater = LineDeflater(2 if to.options.fasta else 4)
 
     def write(self, batch: Batch, engine: Engine, turn: Turn) -> None:
         to, last = self.to, engine.levels[-1]
@@ -187,7 +190,7 @@ class Writer:
         texts: list[Pieces] = []
         out = self._joiner(batch, last.found.out, engine.alive) if self._joiner else last.found.out
         if to.bam and self._bam:
-            records = out.copy()
+            records = out.take(self._bam_slots, 1)
             last.rename(batch, records, last.bam_labels)
             bam = self._bam.encode(Reads(batch.text.array, records), routes == MAIN_ROUTE)
             encoded.append((to.bam, to.bam.encode(bam)))
@@ -203,13 +206,21 @@ class Writer:
         if to.upper_barcodes != NOWHERE:
             texts.append(self._format_upper_barcodes(batch, engine))
         for pieces in () if to.gatherer else texts:
-            encoded += [(to.sinks[sink], to.sinks[sink].encode(text)) for sink, text in pieces.each()]
+            encoded += self._encode(pieces)
         with turn("write"):
             for target, data in encoded:
                 target.output.write(data)
             if to.gatherer:
                 for pieces in texts:
                     to.gatherer.add(pieces)
+
+    def _encode(self, pieces: Pieces) -> Iterator[tuple[MaybeGzipped, object]]:
+        for number, start, stop in pieces.spans():
+            sink = self.to.sinks[number]
+            if sink.gzip and sink.level == 1:
+                yield sink, self._deflater.deflate(pieces.text, start, stop)
+            else:
+                yield sink, sink.encode(pieces.text[start:stop])
 
     def _format_upper_barcodes(self, batch: Batch, engine: Engine) -> Pieces:
         """As in splitcode, those of all reads that the assigning level passes on."""
