@@ -31,6 +31,7 @@ COMMANDS = {
     "quant": "Estimate transcript abundances from compatibility counts (as kallisto quant-tcc).",
     "simulate": "Make a genome and reads with known truth.",
     "demo": "Take a small simulated SPLiT-seq run to a count matrix.",
+    "warm": "Compile every kernel ahead, for a container or a cluster.",
 }
 
 

@@ -49,6 +49,7 @@ SECTIONS = {
         _flag("--remultiplex", "", "The input is a batch file of samples, and each gets a barcode."),
         _flag("-n --numReads num_reads", "N", "Stop after N reads. Exit 1 if there are fewer.", type=_COUNT),
         _flag("-t --threads", "N", "Worker threads (default 1).", type=_COUNT, default=1),
+        _flag("--lanes", "N", "Inflate N runs at once, and mix their reads.", type=_COUNT, default=1),
         _flag("--unmask", "", "Given ORIGINAL.fa MASKED.fa [HEADER], print what the mask hides."),
     ],
     "Tags, in place of a config (one value a tag, with commas between)": [

@@ -93,6 +93,10 @@ class SplitJob:
         self.reformats = options.reformats(self.assay)
         if self.reformats and options.out_bam:
             self.options = options = replace(options, cell_tags=True)
+        if options.assay is not None and not self.runs:
+            from splitpy.workflows.fit import runs_for
+
+            self.runs = runs_for(self.assay, reads, options.inleaved)
         self.runs = self.runs or group_runs(reads, self.assay.files, options.inleaved)
         self.barcode_length = self.assay.pseudobarcode or options.bclen or DEFAULT_BARCODE_LENGTH
         if (needed := bases_needed(len(numbers))) > self.barcode_length:
@@ -127,7 +131,8 @@ class SplitJob:
             return None
         from splitpy.workflows.split_steps import AssaySteps
 
-        return AssaySteps(self.options, self.assay, programs[-1], self.runs[0], is_strict)
+        later = [path for run in self.runs[1:] for path in run]
+        return AssaySteps(self.options, self.assay, programs[-1], self.runs[0], is_strict, later_files=later)
 
     def write_options(self) -> WriteOptions:
         options = self.options
@@ -176,7 +181,8 @@ def _stream(
 
         return work
 
-    with ReadSource(job.runs, job.assay.files, job.options.num_reads, _BATCH_BYTES) as source:
+    options = job.options
+    with ReadSource(job.runs, job.assay.files, options.num_reads, _BATCH_BYTES, options.lanes) as source:
         try:
             destinations.start()
             run_ordered(source.taker, make_worker, job.options.threads)
