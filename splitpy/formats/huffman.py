@@ -11,6 +11,7 @@ from splitpy.core.kernel import Array, kernel, widen
 END_OF_BLOCK, LONGEST_MATCH = 256, 258
 SYMBOLS, DISTANCES = 286, 30
 _LONGEST_CODE = 14  # so that four fit in a word, after up to 7 bits that wait there
+Place = tuple[int, int, int]  # the byte being written, its bits so far, and their count
 
 
 @kernel(inline=True)
@@ -24,12 +25,18 @@ def joined(first: int, second: int) -> int:
 
 
 @kernel(inline=True)
-def put(out: Array, to: int, waiting: int, code: int) -> tuple[int, int]:
-    """Write a code of up to 56 bits after those of `waiting`. Returns the new place, and what waits."""
-    bits = np.uint64(waiting >> 8) | np.uint64(code) >> np.uint64(8) << np.uint64(waiting & 7)
-    count = (waiting & 7) + (code & 0xFF)
-    store_u64(out, to, bits)
-    return to + (count >> 3), code_of(widen(bits >> np.uint64(count & 56)), count & 7)
+def put_bits(out: Array, place: Place, bits: int, count: int) -> Place:
+    """Write up to 56 bits, and spoil the 8 bytes after them."""
+    to, waiting, filled = place
+    word = np.uint64(waiting | bits << filled)
+    store_u64(out, to, word)
+    filled += count
+    return to + (filled >> 3), widen(word >> np.uint64(filled & 56)), filled & 7
+
+
+@kernel(inline=True)
+def put(out: Array, place: Place, code: int) -> Place:
+    return put_bits(out, place, code >> 8, code & 0xFF)
 
 
 @kernel(inline=True)
@@ -99,12 +106,13 @@ def make_codes(counts: Array, order: Array, work: Array, codes: Array) -> None:
 
 
 @kernel(helper=True)
-def put_block_header(out: Array, to: int, symbols: Array, distances: Array) -> tuple[int, int]:
+def put_block_header(out: Array, to: int, symbols: Array, distances: Array) -> Place:
     """Open a last block with these codes. Each length takes 4 bits, and none is a repeat."""
-    to, waiting = put(out, to, 0, code_of(0b101 | (SYMBOLS - 257) << 3 | (DISTANCES - 1) << 8 | 15 << 13, 17))
+    sizes = (SYMBOLS - 257) | (DISTANCES - 1) << 5 | 15 << 10
+    place = put_bits(out, (to, widen(0), widen(0)), 0b101 | sizes << 3, 17)
     for which in range(19):  # the three symbols for repeats come first
-        to, waiting = put(out, to, waiting, code_of(4 * (which >= 3), 3))
+        place = put_bits(out, place, 4 * (which >= 3), 3)
     for which in range(SYMBOLS + DISTANCES):
         length = (symbols[which] if which < SYMBOLS else distances[which - SYMBOLS]) & 0xFF
-        to, waiting = put(out, to, waiting, code_of(reversed_bits(length, 4), 4))
-    return to, waiting
+        place = put_bits(out, place, reversed_bits(length, 4), 4)
+    return place

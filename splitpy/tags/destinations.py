@@ -1,6 +1,7 @@
 """Where each record of a split goes: standard output, named files, demultiplexed files or BAM."""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from splitpy.assay.layout import Part
 from splitpy.assay.model import Assay, Stage
 from splitpy.assay.reformat import reformat_of
+from splitpy.core.buffers import Buffer
 from splitpy.core.errors import DataError, UsageError, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
@@ -182,6 +184,7 @@ class Writer:
         self._bam_slots = to.read_slots or to.extracted_slots
         self._bam = BamEncoder(range(len(self._bam_slots)), to.stage.phred64) if to.bam else None
         self._deflater = LineDeflater(2 if to.options.fasta else 4)
+        self._deflated: dict[int, Buffer] = defaultdict(Buffer)  # by sink
 
     def write(self, batch: Batch, engine: Engine, turn: Turn) -> None:
         to, last = self.to, engine.levels[-1]
@@ -218,7 +221,7 @@ class Writer:
         for number, start, stop in pieces.spans():
             sink = self.to.sinks[number]
             if sink.gzip and sink.level == 1:
-                yield sink, self._deflater.deflate(pieces.text, start, stop)
+                yield sink, self._deflater.deflate(pieces.text, start, stop, self._deflated[number])
             else:
                 yield sink, sink.encode(pieces.text[start:stop])
 

@@ -20,6 +20,7 @@ _FILES = {
     "wrapped.fq": "@r 1:N:0:ACGT\nACGTAC\nGGTT\n+\nIIIIII\nIIII\n",
     "keep.txt": "".join(f"{','.join('a' * count)}\tmany/{count}\n" for count in range(1, 70)),
     "records.txt": "AAAA\tCCCC\t0\t1\nAAAC\tCCCC\t0\t1\n",
+    "crowded.txt": "".join(f"AAAA\tAA{one}{two}\t0\t1\n" for one in "ACGT" for two in "ACGT"),
     "barcodes.txt": "AAAA\nCCCC\n",
     "pairs.txt": "AAAA\tGGGG\n",
     "flags.txt": "1\n",
@@ -78,6 +79,8 @@ _REHEARSAL = {
         f"{_COUNT} -o directional --genecounts --resolution directional --filter classifier",
         f"{_COUNT} -o em --genecounts --resolution gene-em --filter emptydrops",
         f"{_COUNT} -o parsimony --genecounts --resolution parsimony-em --tiers --bootstraps 2",
+        "bus fromtext -o crowded.bus crowded.txt",
+        f"bus count crowded.bus {_CLASSES} -g t2g.txt -o crowded --genecounts --resolution parsimony",
         f"quant {_INDEX} -e classes.ec.txt -b 2 --matrix-to-files -o abundances classes.mtx",
     ],
     "count": [

@@ -7,7 +7,7 @@ import pysam
 from hypothesis import given
 from hypothesis import strategies as st
 
-from splitpy.core.buffers import PAD
+from splitpy.core.buffers import PAD, Buffer
 from splitpy.formats import bgzf, line_deflate
 from splitpy.formats.line_deflate import LineDeflater
 from tests import fastq
@@ -15,7 +15,7 @@ from tests import fastq
 
 def deflated(data, period=4, around=b"F"):
     text = np.frombuffer(bytearray(around * 5 + data + around * PAD), np.uint8)
-    return bytes(LineDeflater(period).deflate(text, 5, 5 + len(data)))
+    return bytes(LineDeflater(period).deflate(text, 5, 5 + len(data), Buffer()))
 
 
 def reads_of(sequences):
