@@ -36,7 +36,7 @@ from splitpy.index.walk import GROUP, Walk, find_hits, make_walk
 
 PIECE_BASES = 1 << 20
 _WORKER_BYTES = 24 * PIECE_BASES
-_WINDOW = 1024
+_WINDOW = 256
 _BIN_BITS = 6
 _U_TO_T = bytes.maketrans(b"Uu", b"TT")
 

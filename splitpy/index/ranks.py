@@ -4,6 +4,7 @@ An m-mer's rank hashes the lesser of its first 16 bases and those of its reverse
 bits of a rank are replaced by a position, so that a minimum also says where it is.
 """
 
+from itertools import chain
 from typing import Any
 
 from llvmlite import ir
@@ -74,20 +75,37 @@ def _moved(builder: Any, vectors: list[Any], step: int) -> list[Any]:
     ]
 
 
-def _sliding_minimum(builder: Any, vectors: list[Any], window: Any) -> list[Any]:
-    """Doubles the width covered while it fits in the window, then adds the rest bit by bit."""
-    power = builder.shl(_WORD(1), builder.sub(_WORD(63), builder.ctlz(window, ir.IntType(1)(0))))
-    steps = [(step, builder.icmp_signed(">", power, _WORD(step))) for step in (1, 2, 4, 8)]
-    steps += [
-        (step, builder.icmp_signed("!=", builder.and_(builder.sub(window, power), _WORD(step)), _WORD(0)))
-        for step in (1, 2, 4)
+def _widened(builder: Any, vectors: list[Any], step: int) -> list[Any]:
+    """Minima over a width, to those over `step` lanes more."""
+    moved = _moved(builder, vectors, step)
+    return [
+        _call(builder, "umin", this.type, this, after) for this, after in zip(vectors, moved, strict=True)
     ]
-    for step, wanted in steps:
-        vectors = [
-            builder.select(wanted, _call(builder, "umin", this.type, this, moved), this)
-            for this, moved in zip(vectors, _moved(builder, vectors, step), strict=True)
-        ]
-    return vectors
+
+
+def _sliding_minima(builder: Any, rows: list[list[Any]], window: Any) -> list[list[Any]]:
+    """Of each row of vectors. The width doubles while it fits in the window, and one more step ends it.
+
+    Shuffles take constants, so there is a way out for each window. A job always takes the same one.
+    """
+    done, ends, width = builder.append_basic_block(), [], 1
+    while width <= LANES:
+        wider = builder.append_basic_block()
+        switch = builder.switch(window, wider)
+        for size in range(width, min(2 * width, LANES + 1)):
+            builder.position_at_end(builder.append_basic_block())
+            switch.add_case(_WORD(size), builder.block)
+            ends.append((builder.block, [_widened(builder, row, size - width) for row in rows]))
+            builder.branch(done)
+        builder.position_at_end(wider)
+        rows, width = [_widened(builder, row, width) for row in rows], 2 * width
+    builder.unreachable()
+    builder.position_at_end(done)
+    minima = [[builder.phi(vector.type) for vector in row] for row in rows]
+    for block, ended in ends:
+        for merged, vector in zip(chain(*minima), chain(*ended), strict=True):
+            merged.add_incoming(vector, block)
+    return minima
 
 
 @intrinsic
@@ -107,8 +125,8 @@ def window_changes(_typing: Any, forward: Any, reverse: Any, window: Any, mask: 
             )
             for at, words in enumerate(zip(forwards, reverses, strict=True))
         ]
-        earliest = _sliding_minimum(builder, ranks, window)
-        latest = _sliding_minimum(builder, [builder.xor(vector, _each(_PLACE)) for vector in ranks], window)
+        backwards = [builder.xor(vector, _each(_PLACE)) for vector in ranks]
+        earliest, latest = _sliding_minima(builder, [ranks, backwards], window)
         latest = [builder.xor(vector, _each(_PLACE)) for vector in latest]
 
         def differing(these: list[Any], those: list[Any]) -> Any:

@@ -18,18 +18,19 @@ from splitpy.assay.layout import Layout
 from splitpy.core.buffers import Buffer
 from splitpy.core.dna import CODE_OF
 from splitpy.core.errors import DataError, file_error
-from splitpy.core.intrinsics import pack_32_bases, prefetch
+from splitpy.core.intrinsics import pack_32_bases
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.formats.chunks import RECORD, Reads
 from splitpy.formats.fasta import read_fasta
 from splitpy.index.build import Options, write_index
 from splitpy.index.dlist import make_d_list
-from splitpy.index.kmers import base_mask, i64, minimizer_of, u64
-from splitpy.index.lookup import PROBE, TEXT_MARGIN, Kmers, Text, first_indexed, kmers_of
+from splitpy.index.kmers import base_mask, i64, u64
+from splitpy.index.lookup import TEXT_MARGIN, Kmers, Text, kmers_of
 from splitpy.index.memory import Budget
+from splitpy.index.probes import NO_ANSWER, Probes, look_up, make_probes, place_of
 from splitpy.index.store import Index
-from splitpy.index.table import Table, home_slot
+from splitpy.index.table import Table
 from splitpy.mapping.barcodes import compile_layout
 
 K, STRIDE = 19, 7
@@ -113,20 +114,20 @@ def _score(words: Array, place: int, text: Array, at: int, start: int, stop: int
 
 
 @kernel(inline=True)
-def _matches(index: Kmers, text: Array, start: int, stop: int, query: Array, probes: Array) -> bool:
+def _matches(index: Kmers, text: Array, start: int, stop: int, query: Array, probes: Probes) -> bool:
     """Each seed is a word of `query`. A group's buckets are fetched together, before any is needed."""
     end = stop - K + STRIDE if stop - start >= K else start
     for first in range(start, end, STRIDE * GROUP):
         count = min(GROUP, (end - first + STRIDE - 1) // STRIDE)
         for seed in range(count):
-            bases = query[seed] = pack_32_bases(text, min(first + STRIDE * seed, stop - K))
-            probe = probes[seed]
-            probe.key, offset = minimizer_of(bases, K, index.m)
-            probe.anchor, probe.stop = 32 * seed + offset, 32 * seed + 1
-            prefetch(index.table.slots, home_slot(index.table, probe.key, probe.key))
+            query[seed] = pack_32_bases(text, min(first + STRIDE * seed, stop - K))
+            probe, probes.answers[seed] = probes.items[seed], NO_ANSWER
+            probe.start, probe.stop, probe.owner, probe.skipped = 32 * seed, 32 * seed + 1, seed, 0
+        look_up(index, query, probes, count)
         for seed in range(count):
-            _, place = first_indexed(index, query, probes[seed], 32 * seed)
-            if place >= 0 and (query[seed] ^ query[seed] >> u64(2)) & base_mask(K - 1):  # no homopolymer
+            is_homopolymer = not (query[seed] ^ query[seed] >> u64(2)) & base_mask(K - 1)
+            if probes.answers[seed] != NO_ANSWER and not is_homopolymer:
+                place = place_of(probes.answers[seed])
                 score = _score(
                     index.text.words, place, text, min(first + STRIDE * seed, stop - K), start, stop
                 )
@@ -136,7 +137,7 @@ def _matches(index: Kmers, text: Array, start: int, stop: int, query: Array, pro
 
 
 @kernel
-def _sift(index: Kmers, reads: Reads, parts: Array, query: Array, probes: Array, kept: Array) -> int:
+def _sift(index: Kmers, reads: Reads, parts: Array, query: Array, probes: Probes, kept: Array) -> int:
     """List the reads of which no part matches. Returns how many they are."""
     count = 0
     for read in range(len(reads.records)):
@@ -178,7 +179,7 @@ class Sieve:
 
     def __init__(self, contaminants: Contaminants, layout: Layout) -> None:
         self._shared, self._parts = contaminants, compile_layout(layout).cdna
-        self._query, self._probes = np.zeros(GROUP + 2, np.uint64), np.zeros(GROUP, PROBE)
+        self._query, self._probes = np.zeros(GROUP + 2, np.uint64), make_probes(GROUP, GROUP)
         self._kept, self._records = Buffer(np.int64), Buffer(RECORD)
 
     def __call__(self, reads: Reads) -> Reads:

@@ -16,7 +16,7 @@ from splitpy.mapping.coverage import Covers, note_covers
 from splitpy.mapping.outcomes import D_LISTED, MAPPED, NO_KMER, TOO_SHORT
 
 LONGEST_FRAGMENT = 1000
-_GROUP_WORDS = 512
+_GROUP_WORDS = 4 * GROUP
 _RECENT = 8  # how far back a colour is checked for being a repeat
 
 # A read's colours are colours[start : start + count]. As in kallisto, the first k-mer found in each mate
