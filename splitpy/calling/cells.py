@@ -110,16 +110,17 @@ def call_in_blocks(
     *,
     reads: Array | None = None,
     sample: Array | None = None,
+    tested: Blocks | None = None,
     threads: int = 1,
 ) -> Cells:
-    """As `call_cells`, for a matrix that need not fit in memory."""
+    """As `call_cells`, for a matrix that need not fit in memory. `tested` takes its place after the knee."""
     umis = np.concatenate([np.zeros(0), *(counts.sum(axis=1) for _, counts in blocks())])
     reads = _for_each_row(reads, "reads", len(umis))
     cells, splits = _cut_samples(umis, rule, sample)
     if not rule.needs_matrix or not splits:
         return cells
 
-    rows = Rows(blocks, gene_names, umis, reads)
+    rows = Rows(tested or blocks, gene_names, umis, reads)
     if rule.method == "classifier":
         from splitpy.calling.classifier import classify
 

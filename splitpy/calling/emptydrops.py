@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from splitpy.calling.ambient import fit_priors, log_weights
+from splitpy.calling.ambient import Ambient, fit_ambient, log_weights
 from splitpy.calling.knee import Array
 from splitpy.calling.monte_carlo import p_values
 from splitpy.calling.rows import Rows, Split
@@ -38,19 +37,17 @@ def _rounded(rows: Rows, groups: Sequence[Array]) -> Iterator[tuple[Array, Array
         yield numbers, group_of, counts.astype(np.int64).tocoo()
 
 
-def _fit(rows: Rows, ambient: Sequence[Array], sizes: Array) -> Array:
-    """The priors of each sample by gene: zeros if it has too little ambient RNA. Fills in `sizes`."""
-    height = int(max(rows.umis[group].max(initial=0) for group in ambient)) + 2
-    tally = sparse.csr_array((len(ambient) * height, len(rows.gene_names)), dtype=np.int64)
+def _fit(rows: Rows, ambient: Sequence[Array], sizes: Array) -> list[Ambient | None]:
+    """Each sample's model, unless it has too little ambient RNA. Fills in `sizes`."""
+    gene_counts, repeats = np.zeros((len(ambient), len(rows.gene_names)), np.int64), np.zeros(len(sizes))
     for numbers, samples, counts in _rounded(rows, ambient):
         sizes[numbers] = counts.sum(axis=1)
-        places = samples[counts.row].astype(np.int64) * height + counts.data, counts.col
-        tally += sparse.csr_array((np.ones(counts.nnz, np.int64), places), tally.shape)
-    priors = np.zeros((len(ambient), len(rows.gene_names)))
-    for sample, group in enumerate(ambient):
-        if sizes[group].sum() >= _FEWEST_AMBIENT:
-            priors[sample] = fit_priors(tally[sample * height : (sample + 1) * height], sizes[group])
-    return priors
+        repeats[numbers] = np.bincount(counts.row, counts.data * (counts.data - 1) / 2, len(numbers))
+        np.add.at(gene_counts, (samples[counts.row], counts.col), counts.data)
+    return [
+        fit_ambient(counts, sizes[group], repeats[group]) if counts.sum() >= _FEWEST_AMBIENT else None
+        for counts, group in zip(gene_counts, ambient, strict=True)
+    ]
 
 
 def _favour(tests: int) -> Array:
@@ -75,22 +72,23 @@ def recover(rows: Rows, splits: Sequence[Split], fdr: float, threads: int) -> li
     """
     ambient, tested = zip(*(_ambient_and_tested(rows.umis, split) for split in splits), strict=True)
     sizes, weights = np.zeros(len(rows.umis), np.int64), np.zeros(len(rows.umis))
-    priors = _fit(rows, ambient, sizes)
-    testable = [group if fitted.any() else group[:0] for group, fitted in zip(tested, priors, strict=True)]
+    models = _fit(rows, ambient, sizes)
+    testable = [group if model else group[:0] for group, model in zip(tested, models, strict=True)]
+    shares = np.array([model.shares if model else np.ones(len(rows.gene_names)) for model in models])
     for numbers, samples, counts in _rounded(rows, testable):
         sizes[numbers] = counts.sum(axis=1)
-        terms = log_weights(priors[samples[counts.row], counts.col], counts.data)
+        terms = log_weights(shares[samples[counts.row], counts.col], counts.data)
         weights[numbers] = np.bincount(counts.row, terms, len(numbers))
 
     verdicts = []
-    for split, group, fitted in zip(splits, testable, priors, strict=True):
-        if not len(group):
+    for split, group, model in zip(splits, testable, models, strict=True):
+        if model is None or not len(group):
             verdicts.append((split.above, "Too little lies below the cut for emptydrops, which adds none."))
             continue
         favour = _favour(len(group))
         # Enough for three large barcodes that beat every simulation to pass.
         rounds = int(np.clip(len(group) / (3 * fdr * favour[0]), *_ROUNDS))
-        p = p_values(fitted, sizes[group], weights[group], rounds, threads)
+        p = p_values(model, sizes[group], weights[group], rounds, threads)
         added = group[discoveries(p / favour, fdr)]
         remark = (
             f"Of {len(group):,} smaller barcodes, emptydrops adds {len(added):,} that differ from ambient "

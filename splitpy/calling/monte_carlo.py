@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitpy.calling.ambient import Ambient
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.pool import map_ordered
 from splitpy.core.progress import Progress
@@ -15,15 +16,15 @@ _TIE = 1e-6  # log probabilities nearer than this are equal
 
 
 class _Urn(NamedTuple):
-    priors: Array  # by gene
-    sums: Array  # of the priors, up to and with each gene
+    ambient: Ambient
+    sums: Array  # of the shares, up to and with each gene
     guide: Array  # the gene at the start of each of as many equal parts of the sum
 
 
 @kernel(inline=True)
 def _new_gene(urn: _Urn, point: float) -> int:
     last = len(urn.sums) - 1
-    gene = urn.guide[min(int(point / urn.sums[last] * len(urn.guide)), last)]
+    gene = urn.guide[min(int(point * len(urn.guide)), last)]
     while gene < last and urn.sums[gene] <= point:
         gene += 1
     return gene
@@ -38,17 +39,22 @@ def _simulate(
     observed[starts[n] : starts[n + 1]] are the ascending log weights of the barcodes of n molecules. At each
     size, the first of them that is at least as likely as the simulated one gets a hit.
     """
-    concentration = urn.sums[len(urn.sums) - 1]
+    shares, concentration, echo = urn.ambient
     for row in range(uniforms.shape[0]):
         weight = 0.0
         for size in range(uniforms.shape[1]):
-            point = uniforms[row, size] * (concentration + size)
-            if point < concentration or size == 0:
-                gene = _new_gene(urn, point)
+            uniform = uniforms[row, size]
+            point = (uniform - echo) / (1 - echo) * (concentration + size)
+            if size == 0:
+                gene = _new_gene(urn, uniform)
+            elif point < 0:
+                gene = drawn[size - 1]
+            elif point < concentration:
+                gene = _new_gene(urn, point / concentration)
             else:
                 gene = drawn[min(int(point - concentration), size - 1)]
             drawn[size] = gene
-            weight += math.log((urn.priors[gene] + counts[gene]) / (counts[gene] + 1))
+            weight += math.log(shares[gene] / (counts[gene] + 1))
             counts[gene] += 1
             low, high = starts[size + 1], starts[size + 2]
             while low < high:
@@ -60,20 +66,20 @@ def _simulate(
             counts[gene] = 0
 
 
-def p_values(priors: Array, sizes: Array, log_weights: Array, rounds: int, threads: int) -> Array:
+def p_values(ambient: Ambient, sizes: Array, log_weights: Array, rounds: int, threads: int) -> Array:
     """For each barcode, the chance that an empty one of its size is no more likely."""
     order = np.lexsort((log_weights, sizes))
     largest = max(int(sizes.max()), 1)
     starts = np.searchsorted(sizes[order], np.arange(largest + 2))
     observed = log_weights[order] + _TIE
-    sums = np.cumsum(priors)
-    urn = _Urn(priors, sums, np.searchsorted(sums, sums[-1] * np.arange(len(sums)) / len(sums)))
+    sums = np.cumsum(ambient.shares)
+    urn = _Urn(ambient, sums, np.searchsorted(sums, np.arange(len(sums)) / len(sums)))
     step = max(1, _DRAWS_AT_ONCE // largest)
     total = np.zeros(len(sizes) + 1, np.int64)
 
     def simulate(first: int) -> Array:
         uniforms = np.random.default_rng([_SEED, first]).random((min(step, rounds - first), largest))
-        counts, drawn, hits = (np.zeros(length, np.int64) for length in (len(priors), largest, len(sizes)))
+        counts, drawn, hits = (np.zeros(length, np.int64) for length in (len(sums), largest, len(sizes)))
         _simulate(urn, uniforms, starts, observed, counts, drawn, hits)
         progress.advance(len(uniforms))
         return hits

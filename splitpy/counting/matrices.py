@@ -9,7 +9,8 @@ from splitpy.core.kernel import Array
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.counting.bootstraps import Bootstraps, share_moments
 from splitpy.counting.hits import HitBatch, read_hits
-from splitpy.counting.resolvers import Resolver
+from splitpy.counting.molecules import Rules
+from splitpy.counting.resolvers import Resolver, gene_resolver
 from splitpy.counting.tally import Lines, Tally
 from splitpy.counting.tiers import share_tiers
 from splitpy.formats.bus import BusReader
@@ -23,10 +24,11 @@ class Extras(NamedTuple):
     genome_of: Array | None = None  # likewise
     bootstraps: Bootstraps | None = None
     tiers: bool = False
+    mended: bool = False  # a last matrix: all layers' molecules, by the directional rule
 
 
 def _resolve(resolver: Resolver, extras: Extras, batch: HitBatch) -> tuple[list[Array], Array]:
-    """The shares of the counts, of any bootstraps and of any tiers, and the fates."""
+    """The shares of the counts, then of each extra, and the fates."""
     classes, genes = resolver.classes, len(resolver.genes)
     counts, fates = resolver.resolve(batch.hits)
     shares = [counts]
@@ -36,6 +38,10 @@ def _resolve(resolver: Resolver, extras: Extras, batch: HitBatch) -> tuple[list[
         shares.append(share_moments(counts, barcodes, extras.bootstraps, genes=genes, **how))
     if extras.tiers:
         shares.append(share_tiers(classes, genes, batch.hits))
+    if extras.mended:
+        mender = gene_resolver("directional", classes, resolver.genes, Rules(True, False, False))
+        shares.append(mender.resolve(batch.hits).shares)
+        shares[-1]["layer"] = 0
     return shares, fates
 
 
@@ -52,17 +58,19 @@ def write_matrices(
     `on_batch` gets each batch in order, with the rows of counts that end in it.
     """
     layers = 3 if resolver.classes.is_split else 1
-    moments = len(writers) - layers - len(extras.sums) - extras.tiers
+    moments = len(writers) - layers - len(extras.sums) - extras.tiers - extras.mended
     fates = np.zeros((3, 2), np.int64)
     batches = read_hits(
         reader,
         len(resolver.classes.summary),
         by_umi=not resolver.rules.count_reads,
-        whole_cells=resolver.needs_whole_cells or extras.tiers or extras.bootstraps is not None,
+        whole_cells=resolver.needs_whole_cells or extras.tiers or extras.mended or moments > 0,
     )
 
     def make_tallies() -> list[Tally]:
-        others = [Tally(matrices) for matrices in (moments, int(extras.tiers)) if matrices]
+        others = [
+            Tally(matrices) for matrices in (moments, int(extras.tiers), int(extras.mended)) if matrices
+        ]
         return [Tally(layers, extras.sums, extras.genome_of), *others]
 
     common = make_tallies()  # for a row of several batches

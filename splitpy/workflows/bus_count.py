@@ -11,6 +11,7 @@ from splitpy.calling.rule import Rule
 from splitpy.core.dna import decode_barcode
 from splitpy.core.errors import UsageError
 from splitpy.core.outputs import Outputs, StrPath
+from splitpy.core.staging import Scratch
 from splitpy.counting.molecules import Rules
 from splitpy.counting.options import layer_name
 from splitpy.formats.annotated import Annotated, Table, write_h5ad
@@ -38,7 +39,7 @@ def _filtered_stem(stem: str) -> str:
     )
 
 
-def _write_filtered(job: Counting, written: Written, rule: Rule) -> None:
+def _write_filtered(job: Counting, written: Written, rule: Rule, mended: Path | None) -> None:
     """Each prefix is a sample."""
     sizes = written.sizes
     prefixes, sample = np.unique(sizes.barcodes >> np.uint64(2 * written.barcode_length), return_inverse=True)
@@ -50,6 +51,7 @@ def _write_filtered(job: Counting, written: Written, rule: Rule) -> None:
             gene_names=_gene_names(job, written) if job.genecounts else None,
             reads=None if job.rules.count_reads else sizes.reads,
             sample=sample,
+            mended=mended,
             threads=job.threads,
         )
     else:
@@ -128,9 +130,13 @@ def count(
         seed=seed,
         threads=threads,
     )
-    written = write_counts(job, measure=rule is not None)
     if rule:
-        _write_filtered(job, written, rule)
+        with Scratch(Path(stem).parent) as scratch:
+            mended = job.mended_path(rule, scratch.path)
+            written = write_counts(job, measure=True, mended=mended)
+            _write_filtered(job, written, rule, mended)
+    else:
+        written = write_counts(job, measure=False)
     if h5ad:
         for one in (stem, _filtered_stem(stem)) if rule else (stem,):
             _write_h5ad(job, written, one)

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from splitpy.bus.text import barcode_lines
+from splitpy.calling.rule import Rule
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
@@ -89,7 +91,7 @@ def _read_tables(
 
 @dataclass(frozen=True, kw_only=True)
 class Counting:
-    """The options of `bus_count.count`, and two that only `splitpy count` has."""
+    """The options of `bus_count.count`, and some that only `splitpy count` has."""
 
     files: Sequence[StrPath]
     stem: str
@@ -145,6 +147,15 @@ class Counting:
         bootstraps = Bootstraps(self.bootstraps, seed) if self.bootstraps else None
         return Extras(list(self.sums.values()), genome_of, bootstraps, self.tiers)
 
+    def mended_path(self, rule: Rule | None, scratch: Path) -> Path | None:
+        """Where a matrix with mended UMIs is to go, if the rule needs one beside the counts.
+
+        A misread UMI repeats a gene, and emptydrops tells a cell mostly by such repeats.
+        """
+        has_errors = self.genecounts and not self.rules.count_reads and self.resolution in ("gene", "gene-em")
+        is_tested = rule and rule.method == "emptydrops" and rule.needs_matrix
+        return scratch / "mended.mtx" if has_errors and is_tested else None
+
 
 class Written(NamedTuple):
     summary: CountSummary
@@ -154,10 +165,11 @@ class Written(NamedTuple):
     genes: list[str]
 
 
-def write_counts(job: Counting, *, measure: bool) -> Written:
+def write_counts(job: Counting, *, measure: bool, mended: Path | None = None) -> Written:
     """Only with `measure` does memory grow with the barcodes."""
     with Outputs(job.inputs) as outputs, BusReader(job.files, "counting") as reader:
         writers = [MatrixWriter(outputs, job.stem + suffix) for suffix in job.suffixes]
+        writers += [MatrixWriter(outputs, mended)] if mended else []
         rows = _BarcodeFiles(outputs, job.stem, reader.header.barcode_length)
         columns = outputs.open(job.stem + (".genes.txt" if job.genecounts else ".ec.txt"))
         sizes = SizeCollector(job.layers, list(job.genomes))
@@ -172,7 +184,8 @@ def write_counts(job: Counting, *, measure: bool) -> Written:
         resolver = (
             gene_resolver(job.resolution, *facts) if job.genecounts else ClassResolver(*facts, job.ecmap)
         )
-        fates = write_matrices(reader, resolver, job.extras, writers, on_batch, job.threads)
+        extras = job.extras._replace(mended=mended is not None)
+        fates = write_matrices(reader, resolver, extras, writers, on_batch, job.threads)
         resolver.write_columns(columns)
         for writer in writers:
             writer.finish(rows.rows, resolver.columns)

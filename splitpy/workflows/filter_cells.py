@@ -34,9 +34,13 @@ def choose_cells(
     gene_names: Sequence[str] | None = None,
     reads: Array | None = None,
     sample: Array | None = None,
+    mended: StrPath | None = None,
     threads: int = 1,
 ) -> Cells:
-    """`calling.cells.call_cells` on the sum of the matrices whose names end in `layers`."""
+    """`calling.cells.call_cells` on the sum of the matrices whose names end in `layers`.
+
+    mended: a matrix of the same shape, which is tested in their place. The knee is still theirs.
+    """
     paths = [f"{stem}{suffix}" for suffix in layers or _existing(stem, _LAYERS) or _LAYERS]
     shapes = {read_shape(path)[:2] for path in paths}
     if len(shapes) > 1:
@@ -48,10 +52,13 @@ def choose_cells(
     if len(gene_names) != columns:
         raise DataError(f"{paths[0]}: has {columns:,} columns, but there are {len(gene_names):,} gene names")
 
-    def blocks() -> Iterator[tuple[int, Any]]:
+    def blocks(paths: Sequence[StrPath] = paths) -> Iterator[tuple[int, Any]]:
         return ((first, sum(counts[1:], counts[0])) for first, counts in read_blocks(paths))
 
-    return call_in_blocks(blocks, gene_names, rule, reads=reads, sample=sample, threads=threads)
+    tested = (lambda: blocks([mended])) if mended else None
+    return call_in_blocks(
+        blocks, gene_names, rule, reads=reads, sample=sample, tested=tested, threads=threads
+    )
 
 
 def _own_suffixes(stem: str) -> list[str]:

@@ -1,4 +1,5 @@
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse, stats
 
-from splitpy.calling.ambient import fit_priors, gene_shares, log_weights
+from splitpy.calling.ambient import Ambient, fit_ambient, gene_shares, log_weights
 from splitpy.calling.cells import call_cells
 from splitpy.calling.emptydrops import discoveries
 from splitpy.calling.monte_carlo import p_values
@@ -20,19 +21,33 @@ def simulated(seed, genes, molecules, mix):
     return sparse.csr_array((np.ones(len(places[0])), places), (mix.cells + mix.empty, genes)), [""] * genes
 
 
-@pytest.mark.parametrize("concentration", [2, 1e6])
-def test_p_values_are_those_of_an_exhaustive_sum(concentration):
-    priors = concentration * np.array([0.55, 0.05, 0.3, 0.1])
-    barcodes = np.array([row for row in itertools.product(range(6), repeat=4) if sum(row) in (0, 1, 3, 5)])
+@pytest.mark.parametrize(("concentration", "echo"), [(2, 0), (1e9, 0), (5, 0.2)])
+def test_p_values_are_those_of_an_exhaustive_sum(concentration, echo):
+    shares, chance = np.array([0.55, 0.05, 0.3, 0.1]), Counter()
+    for size in (0, 1, 3, 5):
+        for genes in itertools.product(range(4), repeat=size):
+            steps = [
+                (1 - echo) * (concentration * shares[gene] + genes[:at].count(gene)) / (concentration + at)
+                + echo * (gene == genes[at - 1] if at else shares[gene])
+                for at, gene in enumerate(genes)
+            ]
+            chance[tuple(map(genes.count, range(4)))] += np.prod(steps)
+    barcodes, chances = np.array(list(chance)), np.array(list(chance.values()))
     sizes = barcodes.sum(axis=1)
-    chance = np.array(
-        [stats.dirichlet_multinomial.pmf(row, priors, sum(row)) if any(row) else 1 for row in barcodes]
-    )
+    if not echo and concentration < 10:
+        law = stats.dirichlet_multinomial(concentration * shares, 5)
+        assert chances[sizes == 5] == pytest.approx(law.pmf(barcodes[sizes == 5]))
+    likelihoods = stats.multinomial.pmf(barcodes, sizes, shares)
     exact = [
-        chance[(sizes == size) & (chance <= own * (1 + 1e-7))].sum()
-        for size, own in zip(sizes, chance, strict=True)
+        chances[(sizes == size) & (likelihoods <= own * (1 + 1e-7))].sum()
+        for size, own in zip(sizes, likelihoods, strict=True)
     ]
-    arguments = priors, sizes, log_weights(priors, barcodes).sum(axis=1), 300_000
+    arguments = (
+        Ambient(shares, concentration, echo),
+        sizes,
+        log_weights(shares, barcodes).sum(axis=1),
+        300_000,
+    )
     p = p_values(*arguments, threads=1)
     assert p == pytest.approx(exact, abs=0.004)
     assert (p_values(*arguments, threads=3) == p).all()
@@ -52,11 +67,25 @@ def test_unseen_and_rare_genes_get_their_true_share():
         assert shares[counts == count].sum() == pytest.approx(true[counts == count].sum(), rel=0.08)
 
 
-def test_the_concentration_is_recovered():
+def fitted(counts):
+    return fit_ambient(counts.sum(axis=0), counts.sum(axis=1), (counts * (counts - 1) / 2).sum(axis=1))
+
+
+@pytest.mark.parametrize("spread", [0, 0.5])
+def test_the_concentration_is_recovered(spread):
     rng = np.random.default_rng(2)
-    counts = rng.multinomial(40, rng.dirichlet(300 * rng.dirichlet(np.ones(200)), 2000))
-    tally = sparse.csr_array(np.stack([(counts == count).sum(axis=0) * (count > 0) for count in range(41)]))
-    assert fit_priors(tally, counts.sum(axis=1)).sum() == pytest.approx(300, rel=0.15)
+    sizes = np.rint(40 * rng.lognormal(0, spread, 4000)).astype(int)
+    model = fitted(rng.multinomial(sizes, rng.dirichlet(300 * rng.dirichlet(np.ones(200)), 4000)))
+    assert (model.concentration, model.echo) == (pytest.approx(300, rel=0.15), pytest.approx(0, abs=0.01))
+
+
+def test_neither_molecules_counted_twice_nor_a_few_cells_pass_for_a_low_concentration():
+    rng = np.random.default_rng(3)
+    counts = rng.multinomial(rng.poisson(12 * rng.lognormal(0, 0.5, 8000)), rng.dirichlet(np.ones(200)))
+    counts[:40] = rng.multinomial(40, rng.dirichlet(np.full(200, 0.03)), 40)
+    model = fitted(counts + rng.binomial(counts, 0.07))
+    assert model.concentration > 700
+    assert model.echo == pytest.approx(0.07, abs=0.015)
 
 
 def test_small_cells_are_recovered_at_the_stated_rate():

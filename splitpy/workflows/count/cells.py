@@ -31,6 +31,7 @@ def find_cells(plan: CountPlan, counted: Counted, sizes: Sizes) -> Cells:
         gene_names=plan.reference.gene_names(unique=False),
         reads=counted.depth.reads,
         sample=sample,
+        mended=counted.mended,
         threads=plan.options.threads,
     )
 

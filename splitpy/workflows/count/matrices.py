@@ -45,6 +45,7 @@ class Counted:
     counts: Counts
     depth: Depth
     summary: CountSummary
+    mended: Path | None  # as `Counting.mended_path`
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
@@ -100,7 +101,9 @@ def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, sc
         sums={name: [PARTS["total"].index(part) for part in PARTS[name]] for name in plan.sums},
         genomes={} if options.tcc else two_genomes(reference.genes.genes),
     )
-    written, depth = write_counts(job, measure=True), measure_depth(records)
+    is_called = variant != tree.BY_PRIMER
+    mended = job.mended_path(plan.rule if is_called else None, scratch / folder.name)
+    written, depth = write_counts(job, measure=True, mended=mended), measure_depth(records)
     rows = describe_rows(
         plan,
         depth,
@@ -115,7 +118,7 @@ def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, sc
     if not options.tcc:
         write_lines(counts.file("genes.names.txt"), reference.gene_names())
     write_metadata(counts)
-    return Counted(counts, depth, written.summary)
+    return Counted(counts, depth, written.summary, mended)
 
 
 def _fragments_by_row(counts: Counts, runs: list[int], measured: Path, target: Path) -> Path:
