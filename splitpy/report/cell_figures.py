@@ -112,6 +112,7 @@ def _histogram(values: Numbers) -> Histogram:
         return Histogram([], [])
     edges = np.geomspace(int(values.min()), int(values.max()) + 1, _HISTOGRAM_BINS + 1)
     edges = np.unique(edges.round().astype(int))
+    edges[1:] = edges[0] + np.sort(np.diff(edges)).cumsum()  # rounded widths that alternate would draw a comb
     return Histogram(edges.tolist(), np.histogram(values, edges)[0].tolist())
 
 

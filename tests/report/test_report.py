@@ -79,6 +79,13 @@ def test_mean_quality_weighs_each_position_by_the_reads_that_reach_it():
     assert (shown["mean_quality"], shown["mean_length"]) == pytest.approx(((8 * 40 + 10) / 9, 2.25))
 
 
+def test_an_even_spread_of_genes_draws_no_comb():
+    given = barcodes()
+    content = write(good_run(**with_barcodes(genes=30 + np.arange(len(given.umis)) % 50)))[1]
+    counts = content["report"]["cells"]["genes"]["counts"]
+    assert (sum(counts), counts) == (1000, sorted(counts))
+
+
 def test_a_well_is_drawn_at_its_place_on_the_plate():
     page, _ = write(model.Run(rounds=[model.Round("one", ["B03", "A1", "H12"], np.array([9, 0, 3]))]))
     circles = re.findall(r'class="(s\d)" cx="([\d.]+)" cy="([\d.]+)"[^>]*><title>(\w+):', page)

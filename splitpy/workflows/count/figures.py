@@ -27,7 +27,7 @@ from splitpy.workflows.count.stream import Streamed
 _UNMAPPED = {
     "unusable_barcode": "no whole barcode and UMI",
     "too_short": "cDNA shorter than a k-mer",
-    "d_listed": "a k-mer of the D-list",
+    "d_listed": "from the genome outside the targets (D-list)",
     "no_kmer": "no k-mer in the index",
     "conflict": "k-mers that share no target",
     "wrong_strand": "on the wrong strand",
@@ -41,8 +41,8 @@ def losses(
 
     def each() -> Iterator[Loss]:
         for step, cause, reads in streamed.feed.dropped:
-            yield Loss(step.capitalize(), cause, reads)
-        yield Loss("Contaminants", "matches --contaminants", streamed.contaminants)
+            yield Loss(step.capitalize(), cause.removeprefix("group "), reads)
+        yield Loss("Contaminants", "matches a listed rRNA or repeat", streamed.contaminants)
         for key, cause in _UNMAPPED.items():
             yield Loss("Mapping", cause, streamed.mapped.unmapped[key])
         if corrected:
