@@ -8,7 +8,7 @@ from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES, BusHeader
-from splitpy.formats.onlist import _plain_block, checked_barcode, words
+from splitpy.formats.onlist import checked_barcode, pack_plain_lines, words
 from splitpy.formats.text import decode, read_line_blocks, read_lines
 
 FIELD_NAMES = {"barcode": "barcodes", "umi": "UMIs", "flags": "flags"}
@@ -41,7 +41,7 @@ def read_list(path: StrPath, field: str, header: BusHeader) -> tuple[Array, Arra
     prefixes: list[int] = []
     number = 0
     for block in read_line_blocks(path):
-        if (plain := _plain_block(block)) and plain.length == _length(field, header):
+        if (plain := pack_plain_lines(block)) and plain.length == _length(field, header):
             blocks.append(plain.barcodes)
             number += len(plain.barcodes)
             continue

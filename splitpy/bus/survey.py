@@ -4,7 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from splitpy.bus.correct import OnlistTable, are_listed
+from splitpy.bus.correct import are_listed
+from splitpy.bus.onlist_table import OnlistTable
 from splitpy.bus.sort import Sorter
 from splitpy.bus.spill import Spill
 from splitpy.bus.totals import BarcodeTally, Totals

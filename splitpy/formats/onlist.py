@@ -72,13 +72,16 @@ def _pack_lines(text: Array, length: int, barcodes: Array) -> bool:
     return True
 
 
-def _plain_block(block: bytes) -> Column | None:
+def pack_plain_lines(block: bytes) -> Column | None:
     """The common case of a list of millions: one barcode on every line, and nothing else."""
     length = block.index(b"\n")
     if not 0 < length <= MOST_BASES or len(block) % (length + 1):
         return None
     barcodes = np.empty(len(block) // (length + 1), np.uint64)
-    is_plain = _pack_lines(np.frombuffer(block + bytes(PAD), np.uint8), length, barcodes)
+    # Vector loads read past a line, so the last lines are packed from a padded copy.
+    most = max(0, len(block) - PAD) // (length + 1)
+    pieces = (block, barcodes[:most]), (block[most * (length + 1) :] + bytes(PAD), barcodes[most:])
+    is_plain = all(_pack_lines(np.frombuffer(text, np.uint8), length, packed) for text, packed in pieces)
     return Column(length, barcodes) if is_plain else None
 
 
@@ -95,7 +98,7 @@ def read_onlist(path: StrPath) -> list[Column]:
     parts: list[list[Array]] = []
     number = 0
     for block in read_line_blocks(path):
-        plain = _plain_block(block)
+        plain = pack_plain_lines(block)
         if plain and lengths in ([], [plain.length]):
             lengths = [plain.length]
             parts = parts or [[]]

@@ -130,6 +130,8 @@ def check_gene_map(path: StrPath, transcripts: Sequence[str]) -> GeneMap:
 
 def _gene_and_name(line: str, genes: Collection[str]) -> list[str]:
     """The second cell and any third, if the second is one of the genes. An empty cell keeps its place."""
+    if (pair := line.lstrip(_PADDING).split("\t", 3)[1:3]) and pair[0] in genes:
+        return [pair[0], *map(_unquoted, pair[1:])]
 
     def splittings() -> Iterator[list[str]]:
         yield line.lstrip(_PADDING).split("\t", 3)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.bus.batches import checked_batches, selected
-from splitpy.bus.correct import are_listed, build_table
+from splitpy.bus.correct import are_listed
 from splitpy.bus.lists import FIELD_NAMES, read_list
+from splitpy.bus.onlist_table import build_table
 from splitpy.bus.sets import count_classes, translated
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitpy.bus.correct import build_table, correct_records
+from splitpy.bus.correct import correct_records
+from splitpy.bus.onlist_table import build_table
 from splitpy.bus.replace import Replacer, read_replacements
 from splitpy.bus.text import barcode_lines
 from splitpy.core.errors import DataError, UsageError, note, warn

@@ -8,7 +8,7 @@ import numpy as np
 
 from splitpy.bus.batches import BY_UMI, checked_batches
 from splitpy.bus.collisions import TOLERABLE_LOSS, Collisions, CollisionTally
-from splitpy.bus.correct import OnlistTable, build_table
+from splitpy.bus.onlist_table import OnlistTable, build_table
 from splitpy.bus.sets import lone_items, translated
 from splitpy.bus.spill import Spill
 from splitpy.bus.survey import Figures, Survey

@@ -9,8 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from splitpy.bus.correct import are_listed
+from splitpy.bus.onlist_table import build_table
 from splitpy.core.dna import decode_barcode, encode_barcode
 from splitpy.formats.bus import RECORD, BusHeader, read_bus, write_bus
+from splitpy.formats.onlist import Column
 from splitpy.workflows.bus_correct import correct
 
 
@@ -85,6 +88,18 @@ def test_correction_equals_a_plain_search(tmp_path_factory, lengths, seed, mode)
     assert read_bus(folder / "out.bus")[1].tolist() == kept
     assert summary.on_list == 2 * sum(map(str.__eq__, observed, (one or "" for one in expected)))
     assert (summary.on_list + summary.corrected, sum(summary)) == (2 * len(kept), 2 * len(observed))
+
+
+@pytest.mark.parametrize(("length", "pieces", "is_grid"), [(7, 20, True), (12, 120, True), (12, 9, False)])
+def test_both_forms_of_table_hold_just_the_listed_barcodes(length, pieces, is_grid):
+    rng, bits = np.random.default_rng(0), np.uint64(length)
+    first, second = rng.integers(0, 2**length, (2, pieces), np.uint64)
+    joined = (first[:, None] << bits | second).ravel()
+    listed = rng.choice(joined, len(joined) // 2)
+    table = build_table([Column(length, listed)])
+    asked = np.concatenate([joined, joined ^ np.uint64(1), joined ^ np.uint64(1) << bits])
+    assert bool(table.parts["half_bits"][0]) == is_grid
+    assert np.array_equal(are_listed(table, asked), np.isin(asked, listed))
 
 
 def test_split_corrects_each_half_to_the_listed_halves(splitpy, folder):
