@@ -1,8 +1,8 @@
 """A sample's ambient RNA, fitted to its smallest barcodes.
 
 The model is the Dirichlet-multinomial of Lun et al. (2019), plus molecules that are counted twice, as after
-an error in a UMI. Those repeats grow with a barcode's size, and the Dirichlet's with its square. Without them,
-small barcodes give a far too low concentration, by which large empty ones are improbable and cells are not.
+an error in a UMI. Those repeats grow with a barcode's size, and the Dirichlet's with its square. Without
+them, small barcodes give a far too low concentration, under which large empty ones are improbable.
 """
 
 from typing import NamedTuple
