@@ -14,14 +14,16 @@ from splitpy.formats.text import decode, read_line_blocks
 
 _NEWLINE, _COMMENT, _MINUS, _ZERO, _NINE = b"\n#-09"
 _SEPARATES = np.isin(np.arange(256), list(b" \t,;\"'"))
+_TAB, _COMMA, _SEMICOLON, _SPACE, _QUOTE = b'\t,; "'
 _INVISIBLE = tuple(letter.encode() for letter in "\ufeff\u200b\xa0")
 _SHORTEST_LINE = len("A 0 0\n")
 _ABSENT = -(1 << 40)  # in place of a number
-_FIT, _NOT_BASES, _OTHER_LENGTH, _NOT_NUMBERS = range(4)
+_FIT, _NOT_BASES, _OTHER_LENGTH, _NOT_NUMBERS, _UNCLEAR = range(5)
 _CAUSES = {
     _NOT_BASES: "expected a barcode and a UMI of up to 32 bases, with only A, C, G and T",
     _OTHER_LENGTH: "expected a barcode of {} bases and a UMI of {}, as in the first record",
     _NOT_NUMBERS: "expected a class and a count after the UMI, then perhaps flags and pad, each of 32 bits",
+    _UNCLEAR: "expected one delimiter between cells, no empty cell, and no separator of thousands",
 }
 
 
@@ -53,6 +55,43 @@ def _bases(text: Array, start: int) -> tuple[np.uint64, int, int]:
 
 
 @kernel(inline=True)
+def _parts_cells(text: Array, stop: int, delimiter: int) -> bool:
+    """Whether the gap before a number is that of two cells. In a table, an empty cell or a separator of
+    thousands would move the later numbers to other fields."""
+    if delimiter == _SPACE or not _starts_number(text[stop]):
+        return True
+    start, count = _gap_start(text, stop), 0
+    for at in range(start, stop):
+        count += text[np.uint64(at)] == delimiter
+    is_within_quotes = stop - start == 1 and text[stop + _digits(text, stop)] == _QUOTE
+    return count == 1 and not is_within_quotes
+
+
+@kernel(inline=True)
+def _digits(text: Array, at: int) -> int:
+    count = 0
+    while _ZERO <= text[np.uint64(at + count)] <= _NINE:
+        count += 1
+    return count
+
+
+@kernel(inline=True)
+def _gap_start(text: Array, at: int) -> int:
+    while _SEPARATES[text[np.uint64(at - 1)]]:
+        at -= 1
+    return at
+
+
+@kernel(inline=True)
+def _delimiter(text: Array, stop: int) -> int:
+    """The tab, comma or semicolon in the gap that ends here, or else a space."""
+    for at in range(_gap_start(text, stop), stop):
+        if text[at] == _TAB or text[at] == _COMMA or text[at] == _SEMICOLON:
+            return widen(text[at])
+    return _SPACE
+
+
+@kernel(inline=True)
 def _number(text: Array, at: int) -> tuple[int, int]:
     sign = -1 if text[at] == _MINUS else 1
     value, first = 0, at + (sign < 0)
@@ -67,20 +106,28 @@ def _number(text: Array, at: int) -> tuple[int, int]:
 def _parse_line(text: Array, at: int, lengths: Array, record: Row) -> tuple[int, int]:
     """What is wrong with it, and a place in it. Whatever follows the numbers is a comment."""
     record.barcode, barcode_length, at = _bases(text, at)
-    record.umi, umi_length = 0, 0
+    if barcode_length <= 0:
+        return _NOT_BASES, at
+    record.umi, umi_length, delimiter = 0, 0, _delimiter(text, at)
     if not _starts_number(text[at]):
         record.umi, umi_length, at = _bases(text, at)
-    if barcode_length <= 0 or umi_length < 0:
+    if umi_length < 0:
         return _NOT_BASES, at
     if not lengths[0]:
         lengths[0], lengths[1] = barcode_length, umi_length
+    is_clear = not umi_length or _parts_cells(text, at, delimiter)
     ec, at = _number(text, at)
+    is_clear &= _parts_cells(text, at, delimiter)
     count, at = _number(text, at)
+    is_clear &= _parts_cells(text, at, delimiter)
     flags, at = _number(text, at) if _starts_number(text[at]) else (0, at)
+    is_clear &= _parts_cells(text, at, delimiter)
     pad, at = _number(text, at) if _starts_number(text[at]) else (0, at)
     record.ec, record.count, record.flags, record.pad = ec, count, flags, pad
     if (count | flags | pad | ec + (1 << 31)) >> 32:
         return _NOT_NUMBERS, at
+    if not is_clear:
+        return _UNCLEAR, at
     return _FIT if barcode_length == lengths[0] and umi_length == lengths[1] else _OTHER_LENGTH, at
 
 

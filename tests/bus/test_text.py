@@ -66,6 +66,10 @@ def test_text_gives_the_same_records_however_it_was_saved(splitpy, saved):
     [
         ("ACNT TG 1 1", "expected a barcode and a UMI of up to 32 bases"),
         ("A" * 33 + " TG 1 1", "expected a barcode and a UMI of up to 32 bases"),
+        *(
+            (line, "expected one delimiter between cells")
+            for line in ("ACGT\tTG\t1\t1,234", "ACGT;TG;1 234;1", 'ACGT,TG,1,"1,234"', "ACGT\tTG\t\t1\t5")
+        ),
         ("ACGT T 1 1", "expected a barcode of 4 bases and a UMI of 2"),
         *(
             (f"ACGT TG {rest}", "expected a class and a count")
