@@ -13,7 +13,7 @@ from splitpy.cli.bus_options import (
     to_file_or_pipe,
 )
 from splitpy.cli.refusals import refuse
-from splitpy.core.errors import UsageError
+from splitpy.core.errors import UsageError, note
 
 _INDEX = "output.busz.idx"
 
@@ -116,12 +116,14 @@ def linker(**options: Any) -> None:
 
 @click.command()
 @click.option("-o", "--output", required=True, metavar="FOLDER", help="For mashed.bus and its tables.")
-@refuse("-t", "--threads", advice="mash runs on one")
+@click.option("-t", "--threads", type=click.IntRange(1), default=1, help="As in bustools, only one is used.")
 @click.argument("folders", nargs=-1, required=True, metavar="FOLDER...")
-def mash(**options: Any) -> None:
+def mash(threads: int, **options: Any) -> None:
     """Combine what `map -n` wrote for each part of a split index."""
     from splitpy.workflows import bus_mash
 
+    if threads > 1:
+        note("mash takes the parts' records in turn, so it uses one thread")
     bus_mash.mash(**options)
 
 

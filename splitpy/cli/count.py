@@ -98,6 +98,7 @@ def _file(*names: str, help: str, required: bool = False) -> Any:
 @refuse("--keep-tmp", advice="every file that could be of use is among the results")
 @refuse("--kallisto", advice=_OWN_PROGRAM)
 @refuse("--bustools", advice=_OWN_PROGRAM)
+@refuse("-k", advice="the index says what k is")
 @refuse("--opt-off", advice="kernels are compiled for the CPU at hand")
 @refuse("--no-validate", advice="files are checked as they are read, at no cost")
 @click.pass_obj

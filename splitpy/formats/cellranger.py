@@ -7,12 +7,11 @@ import numpy as np
 
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.formats.bgzf import MaybeGzipped
-from splitpy.formats.matrix import entries_of, spell_entries
+from splitpy.formats.matrix import LONGEST_LINE, entries_of, spell_entries
 from splitpy.formats.matrix_blocks import read_blocks, read_shape
 from splitpy.formats.text import encode
 
 FILES = ("matrix.mtx", "barcodes.tsv", "genes.tsv", "features.tsv")
-_LONGEST_LINE = 48
 
 
 def write_cellranger(
@@ -43,5 +42,5 @@ def write_cellranger(
         for first, (block,) in read_blocks([matrix]):
             entries = entries_of(block.T)
             entries["column"] += first
-            text = np.empty(len(entries) * _LONGEST_LINE, np.uint8)
+            text = np.empty(len(entries) * LONGEST_LINE, np.uint8)
             entries_file.write(text[: spell_entries(entries, 0, text)])

@@ -1,10 +1,12 @@
 """The steps of `count`, in order."""
 
+import contextlib
 import datetime
 import json
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,16 +15,17 @@ import numpy as np
 from splitpy import __version__
 from splitpy.bus.collisions import Collisions
 from splitpy.calling.cells import Call, Cells
-from splitpy.core.errors import note, recording_warnings
+from splitpy.core.errors import note, quietly, recording_warnings
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.core.staging import Scratch
+from splitpy.counting.sizes import Sizes
 from splitpy.formats.streams import InputStream
 from splitpy.report.run import Run
 from splitpy.report.write import write_report
 from splitpy.workflows.bus_correct import CorrectSummary
 from splitpy.workflows.bus_inspect import inspect
 from splitpy.workflows.count import tree
-from splitpy.workflows.count.cells import Sizes, find_cells, keep_cells, measure_rows
+from splitpy.workflows.count.cells import find_cells, keep_cells
 from splitpy.workflows.count.exports import export
 from splitpy.workflows.count.figures import describe_run, losses
 from splitpy.workflows.count.first_look import require_room
@@ -96,18 +99,26 @@ class _Job:
         else:
             yield f"call cells by {plan.filter} into {tree.FILTERED}", self._call_cells
 
-    def _stream(self) -> None:
-        library = self.plan.library
-        if library.correction is Correction.SHIPPED and library.onlist:
-            require_room(
-                self.staging, _ONLIST_INFLATES * os.path.getsize(library.onlist), self.options.output
+    def _copy_onlist(self, path: StrPath) -> None:
+        with Outputs() as outputs, InputStream(path) as stream:
+            copy, piece = (
+                outputs.open(self.staging / str(tree.onlist_copy(self.plan.library))),
+                bytearray(1 << 22),
             )
-            with Outputs() as outputs, InputStream(library.onlist) as stream:
-                copy = outputs.open(self.staging / str(tree.onlist_copy(library)))
-                while piece := stream.read(1 << 20):
-                    copy.write(piece)
+            while size := stream.readinto(piece):
+                copy.write(memoryview(piece)[:size])
+
+    def _stream(self) -> None:
+        library, copying = self.plan.library, None
         target = self.scratch / "uncorrected.bus" if library.learns_onlist else self._bus(self.first)
-        self.streamed = stream_reads(self.plan, self.staging, self.scratch, target)
+        with ThreadPoolExecutor(1) as aside:
+            if library.correction is Correction.SHIPPED and library.onlist:
+                size = _ONLIST_INFLATES * os.path.getsize(library.onlist)
+                require_room(self.staging, size, self.options.output)
+                copying = aside.submit(self._copy_onlist, library.onlist)
+            self.streamed = stream_reads(self.plan, self.staging, self.scratch, target)
+        if copying:
+            copying.result()
         self.corrected, mapped = self.streamed.corrected, self.streamed.mapped
         note(f"mapped {mapped.mapped:,} of {self.streamed.feed.reads_in:,} reads")
 
@@ -141,15 +152,20 @@ class _Job:
             self.collisions = self.collisions or found.collisions
             if self.corrected and variant == tree.MAIN:  # what the corrected records no longer show
                 listed, reads = self.corrected.on_list, max(sum(self.corrected), 1)
-                figures = json.loads(path.read_text()) | {"numReadsOnOnlist": listed}
+                figures = json.loads(path.read_text())
+                figures["numBarcodesOnOnlist"], figures["percentageBarcodesOnOnlist"] = (
+                    figures["numBarcodes"],
+                    100.0,
+                )
+                figures["numReadsOnOnlist"] = listed
                 figures["percentageReadsOnOnlist"] = round(100 * listed / reads, 6)
                 _write_json(path, figures)
 
     def _count(self, variant: str) -> None:
         folder = self.staging / f"counts_unfiltered{variant}"
-        counted = self.counted[variant] = count_records(
-            self.plan, self._bus(variant), folder, variant, self.scratch
-        )
+        with quietly() if variant == tree.BY_PRIMER else contextlib.nullcontext():  # the same reads again
+            counted = count_records(self.plan, self._bus(variant), folder, variant, self.scratch)
+        self.counted[variant] = counted
         abundances = self.staging / f"quant_unfiltered{variant}" if self.plan.quantifies else None
         if abundances:
             quantify_counts(self.plan, counted.counts, abundances, variant, self.scratch)
@@ -177,15 +193,17 @@ class _Job:
 
     def _call_cells(self) -> None:
         plan, counted = self.plan, self.counted[self.main]
-        self.sizes = measure_rows(plan, counted.counts)
+        self.sizes = counted.counts.sizes
         if plan.filter == "bustools":
             self.filtered = self._filter_as_bustools()
-        elif plan.has_cells:
+        elif plan.has_cells or plan.rule:
             self.cells = find_cells(plan, counted, self.sizes)
             if plan.rule:
                 groups = counted.counts.rows.groups()
                 self.cells.tell(groups.names if groups else ())
-                self.filtered = keep_cells(counted.counts, self.cells.is_cell, self.staging / tree.FILTERED)
+                self.filtered = keep_cells(
+                    counted.counts, self.cells.is_cell, self.staging / tree.FILTERED, self.options.threads
+                )
         if self.filtered:
             export(plan, self.filtered)
 

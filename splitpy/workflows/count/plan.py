@@ -125,7 +125,8 @@ class CountPlan:
     @property
     def has_cells(self) -> bool:
         """Whether some barcodes are cells and others are not, so that a knee has a meaning."""
-        return self.library.has_barcodes and self.library.has_umis and not self.options.tcc
+        is_plate = bool(self.library.mapping.layout.tag)  # Smart-seq3: each barcode is a well with a cell
+        return self.library.has_barcodes and self.library.has_umis and not (self.options.tcc or is_plate)
 
     @property
     def filter(self) -> str:

@@ -43,6 +43,9 @@ def test_real_10x_reads_give_the_matrix_and_the_tree_of_kb(sh, shared):
         *(f"counts_unfiltered/cells_x_genes.{end}" for end in ("mtx", "barcodes.txt", "genes.txt")),
         "counts_unfiltered/cells_x_genes.genes.names.txt",
     }
+    assert {
+        f"{kind}{what}OnOnlist" for kind in ("num", "percentage") for what in ("Reads", "Barcodes")
+    } < set(sh.json("out/inspect.json"))
     info = sh.json("out/kb_info.json")
     assert (
         info["counted_reads"] + sum(loss["reads"] for loss in info["lost_reads"]) == info["reads"] == 25_000

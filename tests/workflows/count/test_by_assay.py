@@ -11,9 +11,9 @@ from splitpy.assay.presets import open_assay
 from splitpy.assay.reformat import map_flags
 from splitpy.assay.rounds import replacement_table
 from splitpy.counting.agreement import agreement
+from splitpy.counting.genomes import two_genomes
 from splitpy.formats.matrix import read_counts
 from splitpy.simulate.truth import Truth
-from splitpy.workflows.count.cells import two_genomes
 
 COUNT = "count -t 2 -i x.idx -g t2g.txt -o out"
 STEM, CELLS = "out/counts_unfiltered/cells_x_genes", "out/counts_filtered/cells_x_genes"
