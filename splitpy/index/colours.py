@@ -18,6 +18,7 @@ MOST_TARGETS = 1 << 29
 ABSENT = 0xFFFFFFFF  # in place of a colour: no k-mer is kept at this position
 IGNORED = 0xFFFFFFFE  # a k-mer of more targets than --ec-max-size allows
 _HEAD = 3
+_MERGED = 12  # members a target, beyond which a list is searched and not read whole
 _AT_ONCE = 28  # targets of a bitmap that one load at any bit offset holds
 
 
@@ -121,6 +122,25 @@ def _gallop(words: Array, at: int, width: int, low: int, count: int, member: int
     return low
 
 
+@kernel(inline=True)
+def _merge(words: Array, at: int, senses: int, targets: Array, count: int) -> int:
+    """As `keep_targets`, for a list not much longer than the targets, which is cheapest to read whole."""
+    first, size = i64(words[at]), i64(words[at + 1])
+    width = _member_bits(size, i64(words[at + 2]))
+    kept, which, target = 0, 0, i64(targets[0])
+    for bit in range(0, size * width, width):
+        member = _field(words, at, bit, width)
+        held = first + (member >> 2)
+        while target <= held:
+            targets[u64(kept)] = target
+            kept += (target == held) & (member & senses != 0)
+            which += 1
+            if which == count:
+                return kept
+            target = i64(targets[u64(which)])
+    return kept
+
+
 @kernel(helper=True)
 def keep_targets(colours: Colours, colour: int, senses: int, targets: Array, count: int) -> int:
     """Reduce sorted targets[:count] to those that the colour has in one of these senses."""
@@ -133,6 +153,8 @@ def keep_targets(colours: Colours, colour: int, senses: int, targets: Array, cou
     words, at = colours.words, colour - colours.targets
     first, size, span = i64(words[at]), i64(words[at + 1]), i64(words[at + 2])
     width = _member_bits(size, span)
+    if width and size <= _MERGED * count:
+        return _merge(words, at, senses, targets, count)
     kept, place = 0, i64(0)
     for which in range(count):
         step = targets[which] - first

@@ -7,6 +7,7 @@ is read once for each part of it, and remembers on disk which of its k-mers have
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,15 +67,19 @@ def _packed(number: int, named: bool, letters: bytearray) -> Piece:
     piece = Piece(number, named, np.zeros(4 * size, np.uint64))
     if b"U" in letters or b"u" in letters:
         letters = letters.translate(_U_TO_T)
-    padded = np.frombuffer(letters + bytes(64 * size - len(letters) + PAD), np.uint8)
+    padded = np.zeros(64 * size + PAD, np.uint8)
+    padded[: len(letters)] = np.frombuffer(letters, np.uint8)  # numpy copies without the GIL
     bases, gaps, _ = piece.arrays
     pack_bases(padded, 0, 64 * size, bases)
     _mark_gaps(padded, gaps)
     return piece
 
 
-def _read_pieces(paths: Sequence[StrPath], overlap: int) -> Iterator[Piece]:
-    """Entries are joined by a gap. Pieces overlap, so that each k-mer meets all its neighbours in one."""
+def _read_pieces(paths: Sequence[StrPath], overlap: int) -> Iterator[Callable[[], Piece]]:
+    """Entries are joined by a gap. Pieces overlap, so that each k-mer meets all its neighbours in one.
+
+    The worker that takes a piece packs it, by calling what this gives.
+    """
     numbers, named = itertools.count(), True
     pending = {True: bytearray(), False: bytearray()}
     for path in paths:
@@ -84,12 +89,12 @@ def _read_pieces(paths: Sequence[StrPath], overlap: int) -> Iterator[Piece]:
                 empty, named, item = False, bool(item), b"N"
             pending[named] += item
             while len(pending[named]) >= PIECE_BASES + overlap:
-                yield _packed(next(numbers), named, pending[named][: PIECE_BASES + overlap])
+                yield partial(_packed, next(numbers), named, pending[named][: PIECE_BASES + overlap])
                 del pending[named][:PIECE_BASES]
         if empty:
             raise DataError(f"{path}: is empty: give a FASTA file as the D-list, or leave out -d")
     for named, letters in pending.items():
-        yield _packed(next(numbers), named, letters)
+        yield partial(_packed, next(numbers), named, letters)
 
 
 @kernel(inline=True)
@@ -186,11 +191,14 @@ class _Search:
         self._k, self._overhang, self._waiting, self._flanks = k, overhang, waiting, flanks
         self._places: dict[int, tuple[bool, int, int]] = {}  # of each waiting piece: named, start, size
 
-    def waiting(self) -> Iterator[Piece]:
-        for number, (named, start, size) in sorted(self._places.items()):
-            piece = Piece(number, named, np.empty(size, np.uint64))
-            self._waiting.read([start], [size], piece.words)
-            yield piece
+    def waiting(self) -> Iterator[Callable[[], Piece]]:
+        return (partial(self._read_back, number) for number in sorted(self._places))
+
+    def _read_back(self, number: int) -> Piece:
+        named, start, size = self._places[number]
+        piece = Piece(number, named, np.empty(size, np.uint64))
+        self._waiting.read([start], [size], piece.words)
+        return piece
 
     def _put_aside(self, piece: Piece) -> None:
         if piece.number in self._places:
@@ -198,12 +206,13 @@ class _Search:
         else:
             self._places[piece.number] = piece.named, self._waiting.append(piece.words), len(piece.words)
 
-    def run(self, pieces: Iterator[Piece], index: Kmers, threads: int, last: bool) -> None:
-        def make_worker() -> Callable[[Piece, Turn], None]:
+    def run(self, pieces: Iterator[Callable[[], Piece]], index: Kmers, threads: int, last: bool) -> None:
+        def make_worker() -> Callable[[Callable[[], Piece], Turn], None]:
             walk = make_walk(GROUP, GROUP * _WINDOW)
             collected, scratch = Buffer(np.uint64), Buffer(np.int64)
 
-            def work(piece: Piece, _turn: Turn) -> None:
+            def work(load: Callable[[], Piece], _turn: Turn) -> None:
+                piece = load()
                 if piece.named:
                     _mark_found(index, *piece.arrays, walk)
                 if not last:

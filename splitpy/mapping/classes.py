@@ -22,6 +22,7 @@ from splitpy.index.colours import (
 from splitpy.index.kmers import i64
 from splitpy.mapping.outcomes import CONFLICT, MAPPED, OTHER_STRAND, WRONG_STRAND
 
+_STRIDE = 15
 CACHE_SLOTS = 1 << 18
 CACHED = np.dtype([("check", "u8"), ("ec", "i4"), ("outcome", "u1"), ("unique", "?")], align=True)
 
@@ -50,9 +51,12 @@ def _intersect(store: Colours, colours: Array, out: Array) -> int:
     count = (
         list_common_targets(store, colours[:bitmaps], out) if bitmaps else list_targets(store, smallest, out)
     )
-    for colour in colours[bitmaps:]:
-        if count and colour != smallest:
-            count = keep_targets(store, i64(colour), i64(EITHER), out, count)
+    # Neighbouring k-mers have much the same targets, so distant ones come first and leave less to test.
+    rest = colours[bitmaps:]
+    for offset in range(min(_STRIDE, len(rest))):
+        for which in range(len(rest) - 1 - offset, -1, -_STRIDE):
+            if count and rest[which] != smallest:
+                count = keep_targets(store, i64(rest[which]), i64(EITHER), out, count)
     return count
 
 
@@ -80,6 +84,16 @@ def _classify(store: Colours, seen: Row, colours: Array, out: Array) -> tuple[in
     return MAPPED, count + seen.listed
 
 
+@kernel(inline=True)
+def _fetch_if_new(
+    store: Colours, evidence: Array, colours: Array, cache: Array, fates: Array, read: int
+) -> None:
+    seen = evidence[read]
+    if fates[read].outcome == MAPPED and cache[i64(seen.slot) & (CACHE_SLOTS - 1)].check != seen.check:
+        for colour in colours[seen.start : seen.start + seen.count]:
+            prefetch(store.words, max(i64(colour) - store.targets, 0))
+
+
 @kernel
 def classify_reads(
     store: Colours,
@@ -97,7 +111,8 @@ def classify_reads(
     Returns the next read, and the new number of pending classes.
     """
     for read in range(first, len(fates)):
-        prefetch(cache, i64(evidence[min(read + 8, len(fates) - 1)].slot) & (CACHE_SLOTS - 1))
+        prefetch(cache, i64(evidence[min(read + 12, len(fates) - 1)].slot) & (CACHE_SLOTS - 1))
+        _fetch_if_new(store, evidence, colours, cache, fates, min(read + 4, len(fates) - 1))
         fate, seen = fates[read], evidence[read]
         if fate.outcome != MAPPED:
             continue

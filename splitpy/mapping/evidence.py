@@ -17,7 +17,7 @@ from splitpy.mapping.outcomes import D_LISTED, MAPPED, NO_KMER, TOO_SHORT
 
 LONGEST_FRAGMENT = 1000
 _GROUP_WORDS = 4 * GROUP
-_RECENT = 8  # how far back a colour is checked for being a repeat
+_RECENT = 64  # colours that are remembered, so that a read seldom lists one twice
 
 # A read's colours are colours[start : start + count]. As in kallisto, the first k-mer found in each mate
 # decides its strand: a target must have the `lead` colour in one of its `senses`.
@@ -44,6 +44,7 @@ class Search(NamedTuple):
     walk: Walk
     mates: Array  # MATE[2]
     firsts: Array  # int64: where each stretch starts before it is walked
+    recent: Array  # int64[_RECENT]: a read's number << 32 | a colour that it has
 
 
 def make_search(k: int, parts: int, longest: int) -> Search:
@@ -51,7 +52,8 @@ def make_search(k: int, parts: int, longest: int) -> Search:
     words = _GROUP_WORDS + parts * (longest // 32 + 1)
     walk = make_walk(GROUP + parts * (longest // k + 1), 32 * words)
     query = np.zeros(words + READ_AHEAD // 32, np.uint64)
-    return Search(query, walk, np.zeros(2, MATE), np.zeros(len(walk.stretches), np.int64))
+    firsts, recent = np.zeros(len(walk.stretches), np.int64), np.zeros(_RECENT, np.int64)
+    return Search(query, walk, np.zeros(2, MATE), firsts, recent)
 
 
 @kernel(inline=True)
@@ -93,16 +95,15 @@ def _is_homopolymer(query: Array, hit: Row, k: int) -> bool:
 
 
 @kernel(inline=True)
-def _add_colours(runs: Array, hit: Row, colours: Array, seen: Row) -> int:
+def _add_colours(runs: Array, hit: Row, colours: Array, seen: Row, read: int, recent: Array) -> int:
     """Append the hit's colours to the read's. Returns the first, or IGNORED if it has none."""
     lead, step = IGNORED, -1 if hit.reverse else 1
     for run in range(hit.first_run, hit.last_run + step, step):
-        colour, end = i64(runs[u64(run)]), seen.start + seen.count
-        new = colour != IGNORED
-        for before in range(max(seen.start, end - _RECENT), end):
-            new &= colours[u64(before)] != colour
-        colours[u64(end)] = colour
-        seen.count += new
+        colour = i64(runs[u64(run)])
+        colours[u64(seen.start + seen.count)] = colour
+        slot, note = u64(colour * 0x9E3779B1 >> 16 & _RECENT - 1), read << 32 | colour
+        seen.count += (colour != IGNORED) & (recent[slot] != note)
+        recent[slot] = note
         lead = colour if lead == IGNORED else lead
     return lead
 
@@ -129,14 +130,14 @@ def _fragment_length(mates: Array) -> int:
 
 @kernel(inline=True)
 def _add_hits(
-    index: Kmers, search: Search, stretch: Row, mate: int, strand: int, colours: Array, seen: Row
+    index: Kmers, search: Search, stretch: Row, mate: int, strand: int, colours: Array, seen: Row, read: int
 ) -> bool:
     """Add a stretch to its read's evidence. Returns whether it has more than homopolymers to offer."""
     informative, first = False, search.mates[mate]
     seen.listed |= stretch.listed
     for which in range(stretch.first_hit, stretch.end_hit):
         hit = search.walk.hits[u64(which)]
-        lead = _add_colours(index.text.runs, hit, colours, seen)
+        lead = _add_colours(index.text.runs, hit, colours, seen, read, search.recent)
         if lead == IGNORED:
             continue
         informative |= not _is_homopolymer(search.query, hit, index.k)
@@ -173,6 +174,8 @@ def gather_evidence(
 ) -> None:
     """`spans` is SPAN[reads, parts], and `colours` (uint32) has room for one a base."""
     parts, stretches, used, end = spans.shape[1], search.walk.stretches, 0, i64(0)
+    for slot in range(_RECENT):
+        search.recent[slot] = -1
     while end < len(fates):
         first, which = end, 0
         end, count = _fill_group(text, spans, fates, first, index.k, search)
@@ -190,7 +193,9 @@ def gather_evidence(
                 seen.lead[mate], seen.senses[mate], search.mates[mate].run = IGNORED, EITHER, -1
             while which < count and stretches[which].owner < (read + 1) * parts:
                 mate = stretches[which].owner & 1 if paired else 0
-                informative |= _add_hits(index, search, stretches[which], mate, fate.strand, colours, seen)
+                informative |= _add_hits(
+                    index, search, stretches[which], mate, fate.strand, colours, seen, read
+                )
                 which += 1
             if seen.listed and not (keep_listed and informative):
                 fate.outcome = D_LISTED

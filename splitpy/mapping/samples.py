@@ -4,11 +4,12 @@ import os
 import re
 from typing import NamedTuple
 
-from splitpy.core.errors import DataError
+from splitpy.core.errors import DataError, note
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.formats.text import read_lines
 
 _FIELD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_SEPARATOR_HINT = re.compile(r'"?sep=.?"?[,;\s]*')  # a spreadsheet's first line
 
 
 class Samples(NamedTuple):
@@ -34,14 +35,27 @@ def _exists(path: str) -> bool:
     return path == STANDARD_STREAM or os.path.exists(path)
 
 
+def _is_header(readings: list[list[str]]) -> bool:
+    """Column titles: past the first, nothing exists or looks like a path."""
+    return not any(_exists(field) or "/" in field or "." in field for row in readings for field in row[1:])
+
+
 def read_samples(path: StrPath) -> Samples:
     """Paths are relative to the working directory, and may hold spaces if quoted or set off by tabs."""
     samples = Samples([], [])
-    for number, line in read_lines(path):
-        line, place = line.replace("\ufeff", ""), f"{os.fspath(path)}:{number}"
-        if line.lstrip(' \t"').startswith("#") or not line.strip(' \t,;"'):
-            continue
+    lines = ((number, line.replace("\ufeff", "")) for number, line in read_lines(path))
+    rows = [
+        (number, line)
+        for number, line in lines
+        if line.strip(' \t,;"')
+        and not (line.lstrip(' \t"').startswith("#") or _SEPARATOR_HINT.fullmatch(line))
+    ]
+    for number, line in rows:
+        place = f"{os.fspath(path)}:{number}"
         readings = [fields for fields in _readings(line) if len(fields) > 1]
+        if readings and number == rows[0][0] and len(rows) > 1 and _is_header(readings):
+            note(f"{place}: taken for a header, since it names no file")
+            continue
         if not readings:
             raise DataError(f"{place}: expected a sample's name and then its read files, but found {line!r}")
         name, *files = next((fields for fields in readings if all(map(_exists, fields[1:]))), readings[0])

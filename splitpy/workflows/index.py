@@ -8,6 +8,7 @@ from splitpy.core.errors import UsageError, file_error
 from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
 from splitpy.index.memory import Budget
 from splitpy.index.store import Summary
+from splitpy.workflows.split_options import listed
 
 DEFAULT_MEMORY = 8 << 30
 
@@ -39,12 +40,12 @@ def _check(k: int, m: int | None, ec_max_size: int | None, overhang: int, thread
 
 
 def build_index(
-    fastas: Sequence[StrPath],
+    fastas: StrPath | Sequence[StrPath],
     *,
     index: StrPath,
     k: int = 31,
     minimizer_length: int | None = None,
-    d_list: Sequence[StrPath] = (),
+    d_list: StrPath | Sequence[StrPath] = (),
     d_list_overhang: int = 1,
     make_unique: bool = False,
     distinguish: bool = False,
@@ -55,7 +56,8 @@ def build_index(
 ) -> Summary:
     """Index the targets in FASTA files. `memory` is in bytes; `temporary` defaults to the index's folder."""
     _check(k, minimizer_length, ec_max_size, d_list_overhang, threads)
-    inputs = [os.fspath(path) for path in (*fastas, *d_list)]
+    fastas, d_list = listed(fastas), listed(d_list)
+    inputs = [*fastas, *d_list]
     if not fastas:
         raise UsageError("no FASTA file of targets is given")
     if d_list_overhang != 1 and not d_list:

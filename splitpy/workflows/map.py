@@ -13,9 +13,10 @@ from splitpy.formats import coverage
 from splitpy.formats.chunks import Reads
 from splitpy.formats.reads import Batch, ReadSource
 from splitpy.mapping.coverage import CoverageWriter
-from splitpy.mapping.job import OPTIONAL_FILES, MapJob, open_index
+from splitpy.mapping.job import BATCH_BYTES, OPTIONAL_FILES, MapJob, open_index
 from splitpy.mapping.outcomes import MapReport, poor_mapping
 from splitpy.mapping.plan import plan_input
+from splitpy.workflows.split_options import listed
 
 _MILLION = 1_000_000
 
@@ -34,7 +35,7 @@ class _AsRead:
 
 
 def map_reads(
-    reads: Sequence[StrPath] = (),
+    reads: StrPath | Sequence[StrPath] = (),
     *,
     index: StrPath,
     output: StrPath,
@@ -60,7 +61,7 @@ def map_reads(
     if threads < 1 or (max_reads is not None and max_reads < 1):
         raise UsageError("-t and -N must be at least 1")
     plan = plan_input(
-        [os.fspath(path) for path in reads],
+        listed(reads),
         technology=technology,
         batch=batch,
         batch_barcodes=batch_barcodes,
@@ -83,7 +84,7 @@ def map_reads(
             job.files[coverage.FILE_NAME] = outputs.open(os.path.join(output, coverage.FILE_NAME))
             header = coverage.CoverageHeader(opened.summary.k, dfk_onlist, opened.summary.ignored_kmers > 0)
             job.mapping.coverage = CoverageWriter(job.files[coverage.FILE_NAME], header)
-        with ReadSource(plan.samples.runs, plan.layout.files, max_reads) as source:
+        with ReadSource(plan.samples.runs, plan.layout.files, max_reads, BATCH_BYTES) as source:
             job.run(source, lambda: _AsRead(verbose), threads)
         if job.mapping.coverage:
             job.mapping.coverage.finish()

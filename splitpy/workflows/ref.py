@@ -13,6 +13,7 @@ from splitpy.reference.files import TargetFiles, TargetNames
 from splitpy.reference.filters import AttributeFilter
 from splitpy.reference.genes import read_genes
 from splitpy.workflows.index import build_index
+from splitpy.workflows.split_options import listed
 
 WORKFLOWS = ("standard", "nac", "custom")
 
@@ -92,8 +93,8 @@ def _is_due(what: str, paths: Sequence[StrPath], overwrite: bool) -> bool:
 
 def build_reference(
     *,
-    genomes: Sequence[StrPath],
-    annotations: Sequence[StrPath] = (),
+    genomes: StrPath | Sequence[StrPath],
+    annotations: StrPath | Sequence[StrPath] = (),
     index: StrPath | None,
     workflow: str = "standard",
     t2g: StrPath | None = None,
@@ -103,7 +104,7 @@ def build_reference(
     nascent_names: StrPath | None = None,
     include: Sequence[tuple[str, str]] = (),
     exclude: Sequence[tuple[str, str]] = (),
-    d_list: Sequence[StrPath] | None = None,
+    d_list: StrPath | Sequence[StrPath] | None = None,
     make_unique: bool = False,
     distinguish: bool = False,
     overwrite: bool = False,
@@ -116,6 +117,7 @@ def build_reference(
     d_list: by default the genomes, and in the custom workflow none.
     index_options: those of `build_index`, such as k and threads.
     """
+    genomes, annotations = listed(genomes), listed(annotations)
     of_nac = {"-f2": nascent, "-c1": cdna_names, "-c2": nascent_names}
     of_genomes = {"an annotation": annotations, "-g": t2g, "-f1": cdna}
     filters = {"--include-attribute": include, "--exclude-attribute": exclude}
@@ -139,6 +141,7 @@ def build_reference(
         )
     if d_list is None:
         d_list = genomes if annotations and index is not None else ()
+    d_list = listed(d_list)
     tables = [path for path in (t2g, cdna, nascent, cdna_names, nascent_names) if path]
     indexes = [] if index is None else [index]
     if "" in indexes:

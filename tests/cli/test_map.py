@@ -144,6 +144,8 @@ def test_a_batch_file_names_samples_and_may_put_them_above_the_barcode(run, fold
         b"s\tmy R1.fq\tR2.fq",
         b'\xef\xbb\xbf"s" "my R1.fq" "R2.fq"\r\n',
         b"s,my R1.fq,R2.fq,\r\n,,,\r\n",
+        b"subpool,R1,R2\r\ns,my R1.fq,R2.fq\r\n",
+        b"sep=;\r\nsample;read 1;read 2\r\ns;my R1.fq;R2.fq\r\n",
         's;"my R1.fq";R2.fq\r\n'.encode("utf-16"),
     ],
 )

@@ -104,6 +104,7 @@ def test_reads_that_run_off_either_end_of_the_text_stop_there():
 
 def test_every_file_is_the_same_for_any_number_of_threads(folder, monkeypatch):
     monkeypatch.setattr(read_batches, "_BATCH_BYTES", 1)
+    monkeypatch.setattr("splitpy.workflows.map.BATCH_BYTES", 1)
     rng = random.Random(4)
     targets = tangled(rng, 300)
     build_index([write_fasta("t.fa", targets)], index="t.idx", k=21)

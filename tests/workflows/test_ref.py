@@ -6,6 +6,8 @@ import pytest
 
 from splitpy.core.dna import reverse_complement
 from splitpy.formats.fasta import read_fasta
+from splitpy.workflows.index import build_index
+from splitpy.workflows.ref import build_reference
 from splitpy.workflows.simulate import simulate
 
 STANDARD = ["-g", "t2g.txt", "-f1", "cdna.fa"]
@@ -152,3 +154,12 @@ def test_a_wrong_call_is_refused_before_any_work(splitpy, folder, flags, code, m
     result = splitpy("ref", "-i", "x.idx", *STANDARD, *flags.split())
     assert (result.code, (folder / "cdna.fa").exists()) == (code, False)
     assert message in result.stderr
+
+
+def test_a_lone_path_is_a_list_of_one(simulated, folder):
+    genome, annotation = simulated / "genome.fa", str(simulated / "genes.gtf")
+    tables = {"t2g": "t2g.txt", "cdna": "cdna.fa"}
+    build_reference(genomes=genome, annotations=annotation, d_list=str(genome), index="lone.idx", **tables)
+    build_index(["cdna.fa"], d_list=[genome], index="listed.idx")
+    build_index("cdna.fa", d_list=genome, index="bare.idx")
+    assert len({(folder / f"{name}.idx").read_bytes() for name in ("lone", "listed", "bare")}) == 1

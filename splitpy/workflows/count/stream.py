@@ -17,7 +17,7 @@ from splitpy.formats.chunks import Reads
 from splitpy.formats.onlist import read_onlist, shipped_onlist
 from splitpy.formats.reads import Batch, ReadSource
 from splitpy.mapping.contaminants import Contaminants
-from splitpy.mapping.job import MapJob
+from splitpy.mapping.job import BATCH_BYTES, MapJob
 from splitpy.mapping.outcomes import KB_FLAGS, MapReport, poor_mapping
 from splitpy.tags.feed import Feed
 from splitpy.workflows.bus_correct import CorrectSummary
@@ -25,7 +25,6 @@ from splitpy.workflows.count.first_look import DiskLook, FitLook
 from splitpy.workflows.count.plan import CountPlan, check_barcode_length
 from splitpy.workflows.count.records import make_sorter, make_spill
 
-_TAGGED_BATCH_BYTES = 3 << 20  # such a batch passes a dozen kernels, and each call has its cost
 _ENOUGH_READS = 10_000  # to judge a run of files by
 _POOR_RUN = 0.2  # times the share of reads that the best run keeps
 
@@ -109,13 +108,12 @@ def stream_reads(plan: CountPlan, staging: Path, scratch: Path, sorted_path: Pat
     options, library, index = plan.options, plan.library, plan.reference.index
     job = MapJob(library.mapping, index, number_reads=options.num)
     job.check = None  # FitLook makes it, and can say what the reads are instead
-    batch_bytes = _TAGGED_BATCH_BYTES if library.assay.stages else 0
     with Outputs() as outputs, make_spill(scratch) as spill:
         sorter = make_sorter(options, spill)
         job.open(outputs, staging, with_records=not options.delete_bus)
         shared = _Pass(plan, sorter, staging, scratch)
         runs = library.mapping.samples.runs
-        with ReadSource(runs, library.assay.files, options.num_reads, batch_bytes) as source:
+        with ReadSource(runs, library.assay.files, options.num_reads, BATCH_BYTES) as source:
             job.run(source, lambda: _Worker(shared), options.threads)
         if not source.count:
             raise DataError(f"{', '.join(runs[0])}: there are no reads to count")
