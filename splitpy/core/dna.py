@@ -7,7 +7,7 @@ word*, from `intrinsics.pack_32_bases`, has it in the lowest. `reverse_bases` tu
 import numpy as np
 
 from splitpy.core.intrinsics import swap_bytes
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import kernel
 
 NOT_A_BASE = 4
 LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
@@ -45,11 +45,3 @@ def reverse_bases(word: np.uint64, length: int) -> np.uint64:
     word = (word >> np.uint64(4)) & nibbles | (word & nibbles) << np.uint64(4)
     word = (word >> np.uint64(2)) & pairs | (word & pairs) << np.uint64(2)
     return word >> np.uint64(64 - 2 * length)
-
-
-@kernel(inline=True)
-def spell_barcode(text: Array, at: int, barcode: np.uint64, length: int) -> None:
-    """Write a barcode's letters to text[at : at + length]."""
-    for place in range(length):
-        code = np.uint64(barcode) >> np.uint64(2 * (length - 1 - place)) & np.uint64(3)
-        text[np.uint64(at + place)] = LETTERS[code]

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from splitpy.core import intrinsics
-from splitpy.core.dna import decode_barcode, encode_barcode, reverse_bases, spell_barcode
+from splitpy.core.dna import decode_barcode, encode_barcode, reverse_bases
 from splitpy.core.interner import Interner
 from splitpy.core.kernel import kernel
 
@@ -17,7 +17,6 @@ def masks(text, at):
 @kernel
 def respell(text, length):
     barcode = reverse_bases(intrinsics.pack_32_bases(text, 0), length)
-    spell_barcode(text, 32, barcode, length)
     intrinsics.copy_32_as_bases(text, 96, text, 64)
     return barcode
 
@@ -46,7 +45,7 @@ def test_barcodes_are_numbers_in_base_four_with_the_first_base_highest(sequence,
     text = np.frombuffer(bytearray(f"{sequence:64}{mixed:64}".encode()), np.uint8)
     expected = sum("ACGT".index(base) * 4**place for place, base in enumerate(reversed(sequence)))
     assert respell(text, len(sequence)) == encode_barcode(sequence) == expected
-    assert text[32:64].tobytes().decode().strip() == decode_barcode(expected, len(sequence)) == sequence
+    assert decode_barcode(expected, len(sequence)) == sequence
     assert text[96:].tobytes().decode() == "".join(base if base in "ACGT" else "N" for base in mixed.upper())
 
 
