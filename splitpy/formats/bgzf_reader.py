@@ -40,7 +40,7 @@ def _whole_blocks(data: bytes) -> tuple[int, int]:
     return at, size
 
 
-def _inflate(blocks: memoryview, out: NDArray[Any]) -> NDArray[Any]:
+def _inflate(blocks: Any, out: NDArray[Any]) -> NDArray[Any]:
     """`out` has a byte to spare, so that the last block's checksum is reached."""
     reader: Any = isal_zlib._GzipReader(blocks)
     with contextlib.suppress(EOFError):
@@ -77,7 +77,7 @@ class BgzfReader(io.RawIOBase):
                 self._ahead.append((buffer, inflating))
             else:
                 # After an empty block, so that what follows is judged as in the middle of a file.
-                rest = _Prefixed(END_OF_FILE + data, self._source)
+                rest: Any = _Prefixed(END_OF_FILE + data, self._source)
                 self._rest = isal_zlib._GzipReader(rest, _LARGEST_BLOCK)
 
     def readinto(self, buffer: Any) -> int:

@@ -190,7 +190,7 @@ class LineDeflater:
 
     def deflate(self, text: Array, start: int, stop: int, room: Buffer) -> Any:
         """text[start:stop] as BGZF blocks, perhaps in `room`. `buffers.PAD` bytes must follow it."""
-        piece, codes = memoryview(text)[start:stop], self._codes
+        piece, codes = text.data[start:stop], self._codes
         if len(piece) >= _LEAST_BYTES:
             codes.symbols[:] = codes.distances[:] = 0
             _count(text, start, start + BLOCK_BYTES // 2, self._period, self._lines, codes)

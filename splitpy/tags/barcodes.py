@@ -9,7 +9,7 @@ from splitpy.core.dna import LETTERS, encode_barcode
 from splitpy.core.errors import DataError, UsageError
 from splitpy.core.interner import Interner, Lists, add_list, home_slot
 from splitpy.core.intrinsics import prefetch, store_u32
-from splitpy.core.kernel import Array, kernel
+from splitpy.core.kernel import Array, Row, kernel
 from splitpy.tags.radix import bases_needed
 from splitpy.tags.reasons import KEPT
 from splitpy.tags.selection import Keys
@@ -60,7 +60,7 @@ def _recall(recent: Array, bits: int, keys: Keys, reasons: Array, numbers: Array
     count = 0
     for read in range(len(reasons)):
         packed = _packed(keys, read, bits)
-        slot = recent[_slot(packed)]
+        slot: Row = recent[_slot(packed)]
         numbers[np.uint64(read)], unknown[np.uint64(count)] = slot.number, read
         count += (reasons[np.uint64(read)] == KEPT) & ((slot.packed != packed) | (packed == 0))
     return count
@@ -98,7 +98,8 @@ def _number(
         read = unknown[which]
         numbers[read] = add_list(lists, keys.names, keys.starts[read], keys.starts[read + 1])
         packed = _packed(keys, read, bits)
-        recent[_slot(packed)].packed, recent[_slot(packed)].number = packed, numbers[read]
+        slot: Row = recent[_slot(packed)]
+        slot.packed, slot.number = packed, numbers[read]
     for read in range(len(reasons)):
         if reasons[np.uint64(read)] == KEPT:
             counts[numbers[np.uint64(read)]] += 1

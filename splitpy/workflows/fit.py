@@ -34,7 +34,7 @@ def runs_for(assay: Assay, paths: Sequence[StrPath], interleaved: bool) -> list[
     except UsageError as error:
         from splitpy.workflows.detect import advice_on_files
 
-        found = None if interleaved else advice_on_files(list(map(os.fspath, paths)), assay.name)
+        found = None if interleaved else advice_on_files([os.fspath(path) for path in paths], assay.name)
         raise UsageError(f"{error}; {found.text}" if found else str(error)) from None
 
 
