@@ -77,6 +77,7 @@ def _file(*names: str, help: str, required: bool = False) -> Any:
 @_flag("--no-inspect", help="Leave out inspect.json and the UMI collision model.")
 @_flag("--delete-bus", help="Keep no BUS file.")
 @click.option("-t", "--threads", type=click.IntRange(1), metavar="N", help="[8, or the cores there are]")
+@click.option("--lanes", type=click.IntRange(1), metavar="N", help="Inflate N runs of files at once [1].")
 @click.option("-m", "--memory", default="2G", callback=parse_size, metavar="SIZE", help="For sorting [2G].")
 @click.option("--tmp", metavar="FOLDER", help="For temporary files [the output folder].")
 @_flag("--overwrite", help="Replace earlier results, once the new ones are whole.")

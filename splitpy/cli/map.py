@@ -40,6 +40,7 @@ def _list_technologies(context: click.Context, _option: click.Parameter, wanted:
 @click.option("-B", "--batch", metavar="FILE", help="Lines of a sample's name and its read files.")
 @click.option("--batch-barcodes", is_flag=True, help="Put each sample's number above its barcodes.")
 @click.option("-t", "--threads", type=click.IntRange(1), default=1, show_default=True)
+@click.option("--lanes", type=click.IntRange(1), default=1, metavar="N", help="Inflate N runs at once [1].")
 @click.option("-b", "--bam", is_flag=True, help="Read BAM, with barcodes in CR tags and UMIs in UR tags.")
 @click.option("--inleaved", "interleaved", is_flag=True, help='One file, or "-", holds the mates in turn.')
 @click.option("-n", "--num", "number_reads", is_flag=True, help="Put read numbers in the flags column.")

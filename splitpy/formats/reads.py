@@ -158,7 +158,7 @@ class ReadSource:
     A run is `files` paths, or one path that holds the mates interleaved. FASTQ, FASTA, BAM and CRAM are
     told apart by content. Batches depend on the input alone, not on the number of threads.
 
-    `lanes` runs are inflated at once, and give a batch each in turn.
+    `lanes` runs are inflated at once, and give a batch each in turn, once `lead` reads have come in order.
     """
 
     def __init__(
@@ -168,6 +168,7 @@ class ReadSource:
         limit: int | None = None,
         batch_bytes: int = 0,
         lanes: int = 1,
+        lead: int = 0,
     ) -> None:
         if lanes < 1:
             raise UsageError(f"lanes must be 1 or more, not {lanes}")
@@ -178,7 +179,7 @@ class ReadSource:
         self._runs = [[os.fspath(path) for path in run] for run in runs]
         self._unopened = deque(range(len(runs)))
         self._lanes: deque[_Lane] = deque()
-        self._most_lanes = min(lanes, len(runs))
+        self._most_lanes, self._lead = min(lanes, len(runs)), lead
         self._takers = 0  # one a worker, so also the threads that inflating may use
         paths = [path for run in self._runs for path in run]
         if paths.count(STANDARD_STREAM) > 1:
@@ -228,7 +229,7 @@ class ReadSource:
 
     def _open_lanes(self) -> bool:
         """Whether any is left."""
-        while self._unopened and len(self._lanes) < self._most_lanes:
+        while self._unopened and len(self._lanes) < (self._most_lanes if self.count >= self._lead else 1):
             run = self._unopened.popleft()
             self._lanes.append(_Lane(run, self._runs[run], self.files, self._takers // self._most_lanes))
         return bool(self._lanes)

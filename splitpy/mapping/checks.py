@@ -29,26 +29,24 @@ class FitCheck:
     def __init__(self, layout: Layout, flag: str, runs: Sequence[Sequence[str]]) -> None:
         self._layout, self._flag, self._runs = layout, flag, runs
         self._run = -1
-        self._seen = 0  # reads of this run
-        self._longest = self._longest_of_all = np.zeros(layout.files, np.int32)
+        self._seen = np.zeros(len(runs), np.int64)
+        self._longest = np.zeros((len(runs), layout.files), np.int32)
 
     def see(self, reads: Reads, run: int) -> None:
-        if run != self._run:
-            self._run, self._seen, self._longest = run, 0, np.zeros_like(self._longest)
-            if len(self._runs[run]) < self._layout.files:
-                self._check_interleaving(reads)
-        if self._seen < _ENOUGH_READS:
-            self._seen += len(reads.records)
-            self._longest = np.maximum(self._longest, reads.records["length"].max(axis=0))
-            self._longest_of_all = np.maximum(self._longest_of_all, self._longest)
-            if self._seen >= _ENOUGH_READS:
-                self._check_positions(self._longest, f"none of the first {self._seen:,} reads")
+        self._run, seen, longest = run, self._seen, self._longest
+        if not seen[run] and len(self._runs[run]) < self._layout.files:
+            self._check_interleaving(reads)
+        if seen[run] < _ENOUGH_READS:
+            seen[run] += len(reads.records)
+            longest[run] = np.maximum(longest[run], reads.records["length"].max(axis=0))
+            if seen[run] >= _ENOUGH_READS:
+                self._check_positions(longest[run], f"none of the first {seen[run]:,} reads")
 
     def finish(self, lengths: Array) -> None:
         """`lengths` counts the barcodes and the UMIs of each length, with 0 for unusable."""
         if self._run < 0:
             return
-        self._check_positions(self._longest_of_all, "no read")
+        self._check_positions(self._longest.max(axis=0), "no read")
         layout, path = self._layout, _shown(self._runs[0][0])
         for what, parts, field, counts in (
             ("barcode", layout.barcode, layout.barcode_field, lengths[0]),

@@ -51,6 +51,7 @@ def map_reads(
     max_reads: int | None = None,
     dfk_onlist: bool = False,
     threads: int = 1,
+    lanes: int = 1,
     verbose: bool = False,
     call: str = "splitpy.workflows.map.map_reads",
 ) -> MapReport:
@@ -60,6 +61,8 @@ def map_reads(
     """
     if threads < 1 or (max_reads is not None and max_reads < 1):
         raise UsageError("-t and -N must be at least 1")
+    if number_reads and lanes > 1:
+        raise UsageError("--lanes cannot go with --num, which numbers the reads in the order of their files")
     plan = plan_input(
         listed(reads),
         technology=technology,
@@ -84,7 +87,7 @@ def map_reads(
             job.files[coverage.FILE_NAME] = outputs.open(os.path.join(output, coverage.FILE_NAME))
             header = coverage.CoverageHeader(opened.summary.k, dfk_onlist, opened.summary.ignored_kmers > 0)
             job.mapping.coverage = CoverageWriter(job.files[coverage.FILE_NAME], header)
-        with ReadSource(plan.samples.runs, plan.layout.files, max_reads, BATCH_BYTES) as source:
+        with ReadSource(plan.samples.runs, plan.layout.files, max_reads, BATCH_BYTES, lanes) as source:
             job.run(source, lambda: _AsRead(verbose), threads)
         if job.mapping.coverage:
             job.mapping.coverage.finish()

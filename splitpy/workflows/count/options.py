@@ -89,6 +89,7 @@ class CountOptions:
     delete_bus: bool = False
 
     threads: int = field(default_factory=_default_threads)
+    lanes: int = 1
     memory: int = 2 << 30
     tmp: StrPath | None = None
     overwrite: bool = False
@@ -147,6 +148,12 @@ class CountOptions:
         for is_given, flag, clashes, other in (
             (self.tcc, "--tcc", self.cellranger, "--cellranger, which holds genes"),
             (self.tcc, "--tcc", self.gene_names, "--gene-names"),
+            (
+                self.lanes > 1,
+                "--lanes",
+                self.num,
+                "--num, which numbers the reads in the order of their files",
+            ),
             (
                 self.matrix_to_files,
                 "--matrix-to-files",

@@ -24,6 +24,7 @@ from splitpy.workflows.bus_correct import CorrectSummary
 from splitpy.workflows.count.first_look import DiskLook, FitLook
 from splitpy.workflows.count.plan import CountPlan, check_barcode_length
 from splitpy.workflows.count.records import make_sorter, make_spill
+from splitpy.workflows.fit import FIRST_READS
 
 _ENOUGH_READS = 10_000  # to judge a run of files by
 _POOR_RUN = 0.2  # times the share of reads that the best run keeps
@@ -113,7 +114,9 @@ def stream_reads(plan: CountPlan, staging: Path, scratch: Path, sorted_path: Pat
         job.open(outputs, staging, with_records=not options.delete_bus)
         shared = _Pass(plan, sorter, staging, scratch)
         runs = library.mapping.samples.runs
-        with ReadSource(runs, library.assay.files, options.num_reads, BATCH_BYTES) as source:
+        # The first reads are judged as those of the first run, so no other lane opens before them.
+        files, lanes = library.assay.files, options.lanes
+        with ReadSource(runs, files, options.num_reads, BATCH_BYTES, lanes, lead=FIRST_READS) as source:
             job.run(source, lambda: _Worker(shared), options.threads)
         if not source.count:
             raise DataError(f"{', '.join(runs[0])}: there are no reads to count")

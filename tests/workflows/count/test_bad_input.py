@@ -37,6 +37,7 @@ def unreadable(sh):
         (f"{COUNT} -x 10xv2 -w NONE --exact-barcodes", "needs an on-list"),
         (f"{COUNT} -x 10xv2 --sum total", "--workflow nac"),
         (f"{COUNT} -x 10xv2 --workflow nac", "shows no nascent targets"),
+        (f"{COUNT} -x 10xv2 --lanes 2 --num", "--lanes cannot go with --num"),
         (f"{COUNT} -x 10xv2 --tcc --cellranger", "--tcc cannot go with --cellranger"),
         (f"{COUNT} -x 10xv2 --tcc --filter knee", "cannot go with --tcc"),
         (f"{COUNT} -x 10xv2 --matrix-to-files", "is for abundances"),

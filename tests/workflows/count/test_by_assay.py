@@ -156,3 +156,27 @@ def test_auto_and_an_interleaved_pipe_give_the_same_matrix(sh, simulated):
 )
 def test_two_genomes_show_in_the_ids_of_their_genes(genes, expected):
     assert {name: mask.tolist() for name, mask in two_genomes(genes).items()} == expected
+
+
+@pytest.mark.parametrize("assay", ["split-seq-v2", "swift-seq", "10x-v2"])
+def test_lanes_that_are_read_at_once_give_the_same_matrix(sh, simulated, assay):
+    runs = [sh.reads(simulated(assay, "-n 300000 --cells 1000"))] * 2
+    Path("batch.txt").write_text("".join(f"pool{n}\t{a}\t{b}\n" for n, (a, b) in enumerate(runs)))
+    sh(f"{COUNT} --assay {assay} --no-h5ad batch.txt")
+    Path("out").rename("one")
+    sh(f"{COUNT} --assay {assay} --no-h5ad --lanes 2 batch.txt")
+    assert Path("out/output.bus").read_bytes() != Path("one/output.bus").read_bytes()
+    for suffix in (".mtx", ".barcodes.txt", ".metadata.tsv"):
+        assert Path(STEM + suffix).read_bytes() == Path(STEM.replace("out", "one", 1) + suffix).read_bytes()
+
+
+def test_map_takes_lanes_at_once_unless_it_numbers_the_reads(sh, simulated, splitpy):
+    reads = sh.reads(simulated("10x-v2", "-n 300000 --cells 1000")) * 2
+    for name, lanes in (("one", 1), ("two", 2)):
+        sh(f"map -t 2 -i x.idx -x 10xv2 -o {name} --lanes {lanes}", *reads)
+    one, two = (Path(name, "output.bus").read_bytes() for name in ("one", "two"))
+    assert one != two
+    assert len({sh("bus sort -p -", stdin=records).stdout for records in (one, two)}) == 1
+    refused = splitpy("map", "-i", "x.idx", "-x", "10xv2", "-o", "three", "-n", "--lanes", 2, *reads)
+    assert refused.code
+    assert "--lanes cannot go with --num" in refused.stderr
