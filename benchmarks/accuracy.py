@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.accuracy_measures import Measures, compare
 from benchmarks.timing import SPLITPY, CommandFailed, measure
+from splitpy.core.errors import quietly
 from splitpy.core.kernel import Array
 from splitpy.counting.options import RESOLUTIONS, matrix_suffixes
 from splitpy.formats.matrix import CountMatrix, read_counts
@@ -189,6 +190,7 @@ def _print_rows(experiments: list[Experiment]) -> None:
 @click.option("--duplicates", type=click.FloatRange(0, 0.99), default=0.5, help="The share of reads.")
 @click.option("-t", "--threads", type=click.IntRange(1), default=2)
 @click.option("--folder", type=click.Path(file_okay=False, path_type=Path), default="bench-work/accuracy")
+@quietly()
 def main(seeds: list[int], indices: list[str], edits: list[str], folder: Path, **sizes: object) -> None:
     """Print a table of errors. The first three options may be repeated. kb is taken from PATH."""
     if not shutil.which("kb"):

@@ -11,6 +11,7 @@ import click
 
 from benchmarks.accuracy import SEEDS, kept, print_row
 from benchmarks.timing import SPLITPY, CommandFailed, measure
+from splitpy.core.errors import quietly
 from splitpy.simulate.truth import Truth
 from splitpy.workflows import bus_count
 
@@ -79,6 +80,7 @@ def _mistakes(folder: Path, threads: int) -> Iterator[tuple[int, int]]:
 @click.option("--run", "names", type=click.Choice(list(_SCENARIOS)), multiple=True, default=list(_SCENARIOS))
 @click.option("-t", "--threads", type=click.IntRange(1), default=2)
 @click.option("--folder", type=click.Path(file_okay=False, path_type=Path), default="bench-work/cells")
+@quietly()
 def main(seeds: list[int], names: list[str], threads: int, folder: Path) -> None:
     """Print each seed's mistakes among 1,000 true cells. The first two options may be repeated."""
     print_row("run", "--filter", "cells missed", "others called")
