@@ -37,7 +37,7 @@ class Genome(NamedTuple):
     flags: tuple[object, ...]  # of the simulator
 
 
-SMALL = Genome("5M", ())  # named for the k-mers of their cDNA
+SMALL = Genome("5M", ("--genes", 2_600))  # named for the k-mers of their cDNA
 LARGE = Genome("70M", ("--genes", 36_000, "--gene-length", 8_000))
 _NOISY_LONG_READS = ("--error-rate", 0.03, "--indel-rate", 0.02)
 
