@@ -16,7 +16,7 @@ RECORD = np.dtype(
 NO_QUALITIES = -1
 ABSENT = -1  # as a length: the writers pass the record over
 SPAN = np.dtype([("start", "i8"), ("length", "i8")])
-CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 2 << 20
 
 
 class Reads(NamedTuple):

@@ -19,7 +19,7 @@ from splitpy.formats.chunks import NO_QUALITIES, RECORD, Chunk, Reads
 from splitpy.formats.read_ahead import ReadAhead
 
 _BATCH_BYTES = 1 << 20  # a batch stops growing once it has this much text
-_BATCH_READS = 1 << 14  # or this many reads, since every stage keeps arrays for each
+_BATCH_READS = 1 << 15  # or this many reads, since every stage keeps arrays for each
 
 
 @kernel

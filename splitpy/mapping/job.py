@@ -20,7 +20,7 @@ from splitpy.mapping.mapper import MapOptions, Mapper, Mapping
 from splitpy.mapping.outcomes import MapReport, run_info
 from splitpy.mapping.plan import Plan
 
-BATCH_BYTES = 3 << 20  # each batch costs some calls under the GIL, whatever its size
+BATCH_BYTES = 6 << 20  # each batch costs some calls under the GIL, whatever its size
 OPTIONAL_FILES = ("flens.txt", "index.saved", "matrix.cells", "matrix.sample.barcodes")
 
 

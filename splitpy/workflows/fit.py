@@ -14,7 +14,7 @@ from splitpy.formats.reads import Batch, group_runs
 if TYPE_CHECKING:
     from splitpy.workflows.detect import Advice
 
-FIRST_READS = 80_000  # a batch more is still under 100,000
+FIRST_READS = 65_000  # a batch more is still under 100,000
 _SAMPLE_READS = 5000
 _DOUBTFUL = 0.25  # of the reads fit. The lists of 10x versions 2 and 3 share a tenth of their barcodes
 _HOPELESS = 0.1

@@ -36,7 +36,7 @@ from splitpy.workflows.split_options import (
 if TYPE_CHECKING:
     from splitpy.workflows.split_steps import AssaySteps
 
-_BATCH_BYTES = 3 << 20  # a batch passes a dozen kernels, and each call has its cost
+_BATCH_BYTES = 6 << 20  # a batch passes a dozen kernels, and each call has its cost
 
 
 class SplitResult(NamedTuple):
