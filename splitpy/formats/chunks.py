@@ -17,6 +17,7 @@ NO_QUALITIES = -1
 ABSENT = -1  # as a length: the writers pass the record over
 SPAN = np.dtype([("start", "i8"), ("length", "i8")])
 CHUNK_BYTES = 2 << 20
+AHEAD = 16  # reads between a prefetch and its use: a batch is larger than a core's own caches
 
 
 class Reads(NamedTuple):

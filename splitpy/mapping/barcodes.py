@@ -6,10 +6,10 @@ import numpy as np
 
 from splitpy.assay.layout import Layout, Part, Strand
 from splitpy.core.dna import encode_barcode, low_bits, reverse_bases
-from splitpy.core.intrinsics import load_u64, non_base_mask, pack_32_bases, popcount, trailing_zeros
+from splitpy.core.intrinsics import load_u64, non_base_mask, pack_32_bases, popcount, prefetch, trailing_zeros
 from splitpy.core.kernel import Array, kernel
 from splitpy.formats.bus import MOST_BASES
-from splitpy.formats.chunks import Reads
+from splitpy.formats.chunks import AHEAD, Reads
 from splitpy.index.kmers import i64, next_non_base, u64
 from splitpy.mapping.outcomes import MAPPED, UNUSABLE
 
@@ -114,6 +114,8 @@ def cut_reads(
     has_barcode = len(cuts.barcode) > 0 or cuts.barcode_field != 0
     has_umi = len(cuts.umi) > 0 or cuts.umi_field != 0
     for read in range(len(records)):
+        for file in range(reads.records.shape[1]):
+            prefetch(reads.text, reads.records[min(read + AHEAD, len(records) - 1), file].bases)
         record, fate = records[read], fates[read]
         record.barcode, record.umi, record.count, record.flags, record.pad = sample, ~u64(0), 1, 0, 0
         fate.outcome, fate.strand, fate.measures = MAPPED, cuts.strand, True

@@ -7,9 +7,9 @@ import numpy as np
 from splitpy.assay.model import Stage
 from splitpy.core.dna import CODE_OF, LETTERS, NOT_A_BASE, low_bits
 from splitpy.core.interner import mix
-from splitpy.core.intrinsics import byte_mask, trailing_zeros
+from splitpy.core.intrinsics import byte_mask, prefetch, trailing_zeros
 from splitpy.core.kernel import Array, Row, kernel
-from splitpy.formats.chunks import NO_QUALITIES, SPAN
+from splitpy.formats.chunks import AHEAD, NO_QUALITIES, SPAN
 from splitpy.tags.tail import Tail, Words, make_up_quals, put_byte, put_word
 
 SPACE, TAB = b" \t"
@@ -53,7 +53,10 @@ def bare_length(text: Array, name: int, length: int) -> int:
 def prepare_input(tail: Tail, records: Array, keep_comments: bool) -> int:
     """Cut comments off, or put a space before each. Give qualities to the reads that came without."""
     longest = 0
-    for record in records:
+    for which in range(len(records)):
+        ahead, record = records[np.uint64(min(which + 2 * AHEAD, len(records) - 1))], records[which]
+        prefetch(tail.text, ahead.name)
+        prefetch(tail.text, ahead.name + 63)
         bare = bare_length(tail.text, record.name, record.name_length)
         if not keep_comments:
             record.name_length = bare

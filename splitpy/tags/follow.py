@@ -5,6 +5,7 @@ import numpy as np
 from splitpy.core.dna import low_bits
 from splitpy.core.intrinsics import base_planes, non_base_mask, popcount, prefetch, trailing_zeros
 from splitpy.core.kernel import Array, Row, kernel, widen
+from splitpy.formats.chunks import AHEAD
 from splitpy.tags.chain import Chain
 from splitpy.tags.copies import find_copy
 from splitpy.tags.patterns import Patterns, window
@@ -103,6 +104,10 @@ def _find_copies(
     """Take a step for the reads with an exact copy. The others are put in `left`: returns how many."""
     step, search, count = chain.steps[number], chain.copies.searches[number], 0
     for read in reads:
+        if step.opens_file:
+            ahead = windows[np.uint64(min(read + AHEAD, len(windows) - 1)), np.uint64(step.file)]
+            prefetch(text, ahead.bases + step.first)
+            prefetch(text, ahead.bases + step.first + 63)
         if followed.reads[np.uint64(read)]:
             record, place = windows[np.uint64(read), np.uint64(step.file)], read * followed.steps + number
             first, last = _starts(step, followed.hits, place, record.length)
@@ -131,10 +136,6 @@ def follow(
             followed.reads[np.uint64(read)] = reasons[np.uint64(read)] == KEPT
         for number in range(len(chain.steps)):
             step = chain.steps[number]
-            for read in reads if step.opens_file else range(0):
-                at = windows[np.uint64(read), np.uint64(step.file)].bases + step.first
-                prefetch(text, at)
-                prefetch(text, at + 63)
             for which in range(_find_copies(chain, number, text, windows, followed, reads, left)):
                 read = left[which]
                 record, place = windows[read, step.file], read * followed.steps + number
