@@ -117,7 +117,11 @@ class Config:
     complete: Callable[[Assay], Assay] | None = None  # acts on them
 
 
+def is_column(word: str) -> bool:
+    return word.lower() in _COLUMN_NAMED
+
+
 def column_named(word: Word) -> str:
-    if word.text.lower() not in _COLUMN_NAMED:
+    if not is_column(word.text):
         raise word.place.error(f'unknown column "{word.text}"{suggestion(word.text, COLUMNS)}')
     return _COLUMN_NAMED[word.text.lower()]

@@ -12,10 +12,11 @@ from splitpy.assay.model import Assay
 from splitpy.assay.rows import TagReader, preset_path
 from splitpy.assay.table import parse_table
 from splitpy.core.errors import UsageError, note
-from splitpy.formats.text import decode, read_line_blocks
+from splitpy.core.limits import CONFIG_BYTES, FILES_IN_A_RUN
+from splitpy.formats.text import decode, read_raw_blocks, read_text
 
 # No table starts with a word and a colon, a document marker or a brace.
-_YAML_START = re.compile(r'(\s*#.*\n)*\s*(---|%YAML|\{|"?[\w-]+"?\s*:(\s|$))')
+_YAML_START = re.compile(r'(?>\s*#.*\n)*+\s*+(---|%YAML|\{|"?[\w-]+"?\s*:(\s|$))')
 _READS_START = re.compile(r"@.*\n.*\n\+|>")
 
 
@@ -31,11 +32,9 @@ def _found(path: str) -> str:
 
 def read_config(path: str, reader: TagReader) -> Config:
     path = _found(path)
-    blocks = map(decode, read_line_blocks(path))
-    text = next(blocks, "")
-    if _READS_START.match(text):
+    if os.path.isfile(path) and _READS_START.match(decode(next(read_raw_blocks(path), b""))):
         raise UsageError(f"{path}: this file holds reads, not a config")
-    text += "".join(blocks)
+    text = read_text(path, CONFIG_BYTES, "a config")
     if not text.strip():
         raise UsageError(f"{path}: the config is empty")
     if "_spec" in text or "seqspec" in text or "!Assay" in text:  # a table is spared the imports
@@ -57,8 +56,10 @@ def assay_of(config: Config, files: int | None, flags: Mapping[str, FlagValue], 
     """`files` is -N, if it was given. Flags are named as the table's columns and directives are."""
     if files and config.files and files < config.files:
         raise UsageError(f"-N/--nFastqs is {files}, but the config describes {config.files} reads")
+    if (count := files or config.files or 1) > FILES_IN_A_RUN:
+        raise UsageError(f"{config.path or '-N'}: a run may have {FILES_IN_A_RUN:,} files, not {count:,}")
     add_flags(config.drafts, flags)
-    assay = build_assay(config.drafts, files or config.files or 1, reader)
+    assay = build_assay(config.drafts, count, reader)
     layout = config.layout(assay) if config.layout else None
     if config.template and assay.files > 1:
         raise UsageError(f"{config.path} aligns single long reads, so a run cannot have {assay.files} files")

@@ -11,6 +11,7 @@ from splitpy.assay.draft import Row, Word
 from splitpy.assay.model import Finds, Location, Neighbour, Place, Tag, Tolerance
 from splitpy.assay.patterns import parse_neighbour
 from splitpy.core.errors import warn
+from splitpy.core.limits import POLYMER_BASES
 from splitpy.formats.sequence_list import Entry, SequenceList, read_sequence_list
 
 LONGEST_TAG = 65_535
@@ -33,6 +34,8 @@ def _polymer(word: Word, unit: str, fewest: str, separator: str | None, most: st
         raise word.place.error(
             f'"{word.text}" needs a rising range of repeats, from 1 to {LONGEST_TAG:,} bases'
         )
+    if sum(counts) * len(unit) > POLYMER_BASES:
+        raise word.place.error(f'"{word.text}" stands for more than {POLYMER_BASES:,} bases: narrow it')
     return SequenceList.of(unit * count for count in counts)
 
 

@@ -11,13 +11,9 @@ from typing import NamedTuple
 from splitpy.assay.well_lists import WellError, Wells, items_of
 from splitpy.core.errors import DataError, warn
 from splitpy.core.outputs import StrPath
-from splitpy.formats.text import decode, encode, read_line_blocks
+from splitpy.formats.code_pages import NOT_UTF8
+from splitpy.formats.text import read_text
 
-_CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS code page 850"}
-_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
-_OTHER_SCRIPT = re.compile("[^\0-\x7f]{4}")  # no Western name has so many accents in a row
-_LIKELY_LETTERS = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÄÖÜÉµ°\u2013\u00a0")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _WELL_TITLES = ("well", "position", "barcode", "bc", "tag", "rt", "round")  # the best first
 _SAMPLE_TITLES = ("sample", "name", "id", "label", "condition")
 _QUALIFIERS = {"r", "first", "plate", "range", "number", "no", "list", "index", "used", "in", "of", ""}
@@ -39,22 +35,6 @@ class _Table(NamedTuple):
     width: int  # cells from here on have no column of their own
 
 
-def _text_of(path: str) -> tuple[str, str]:
-    """The text, and the code page that had to be guessed for it, if any."""
-    data = b""
-    for block in read_line_blocks(path):
-        data += block
-        if len(data) > _LARGEST:
-            raise DataError(f"{path}: is too large for a sample sheet")
-    text = decode(data)
-    odd = encode("".join(_NOT_UTF8.findall(text)))
-    codec = max(
-        _CODE_PAGES, key=lambda codec: sum(c in _LIKELY_LETTERS for c in odd.decode(codec, "replace"))
-    )
-    text = _NOT_UTF8.sub(lambda run: encode(run[0]).decode(codec, "replace"), text)
-    return text, _CODE_PAGES[codec] if odd else ""
-
-
 def _split(text: str, separator: str) -> list[_Row]:
     """The rows that are not empty or comments, without their empty last cells."""
     rows = []
@@ -63,7 +43,7 @@ def _split(text: str, separator: str) -> list[_Row]:
         cells = [" ".join(cell.split()) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not re.fullmatch("sep=.?", "".join(cells)):
+        if cells:
             rows.append(_Row(number, cells))
     return rows
 
@@ -159,24 +139,11 @@ def _without_comments(rows: list[_Row]) -> list[_Row]:
     return [row for row in rows if not re.match(r"#(?!\d)", row.cell(0))]
 
 
-def _check_guess(path: str, code_page: str, samples: Iterable[tuple[str, int]]) -> None:
-    odd = [(sample, number) for sample, number in samples if not sample.isascii()]
-    for sample, number in odd:
-        if _OTHER_SCRIPT.search(sample):
-            raise DataError(
-                f"{path}: row {number}: the name is in an unknown code page: save it as CSV UTF-8"
-            )
-    if odd:
-        warn(
-            f'{path} is not UTF-8, so it is read as {code_page}: if "{odd[0][0]}" is wrong, save it as UTF-8'
-        )
-
-
 def read_sample_sheet(path: StrPath, wells: Sequence[str]) -> dict[str, str]:
     """The sample of each well that the sheet lists, in its order. `wells` names those of the round."""
     path, known = os.fspath(path), Wells(wells)
-    text, code_page = _text_of(path)
-    table = _table_of(unicodedata.normalize("NFC", text.translate(_INVISIBLE)), known, path)
+    text = read_text(path, _LARGEST, "a sample sheet")
+    table = _table_of(unicodedata.normalize("NFC", text), known, path)
     given: dict[str, tuple[str, int]] = {}
     for row in table.rows:
         place, sample = f"{path}: row {row.number}", row.cell(table.sample_column)
@@ -192,6 +159,8 @@ def read_sample_sheet(path: StrPath, wells: Sequence[str]) -> dict[str, str]:
             raise DataError(f'{place}: "{" ".join(row.cells).strip()}" needs a sample and its wells')
         if not sample:
             raise DataError(f"{place}: well {listed[0]} has no sample: name one, or remove the row")
+        if NOT_UTF8.search(sample):
+            raise DataError(f"{place}: the name is in an unknown code page: save it as CSV UTF-8")
         for well in listed:
             if well in given:
                 other, number = given[well]
@@ -199,6 +168,4 @@ def read_sample_sheet(path: StrPath, wells: Sequence[str]) -> dict[str, str]:
             given[well] = sample, row.number
     if not given:
         raise DataError(f"{path}: names no sample: each row needs a sample and its wells, as in: liver,A1-A6")
-    if code_page:
-        _check_guess(path, code_page, given.values())
     return {well: sample for well, (sample, _) in given.items()}

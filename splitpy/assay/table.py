@@ -1,6 +1,5 @@
 """The splitcode config file, to drafts."""
 
-import csv
 import re
 from typing import Any
 
@@ -16,22 +15,45 @@ from splitpy.assay.draft import (
     Row,
     Word,
     column_named,
+    is_column,
 )
 from splitpy.assay.grammar import load_grammar
 from splitpy.assay.model import Place
 from splitpy.core.errors import suggestion
+from splitpy.core.limits import NEST_LEVELS
+from splitpy.formats.cells import by_separator, has_bases, is_comment, is_empty, words
+from splitpy.formats.text import note_titles
 
 _DIRECTIVES = [*SWITCHES, *REPEATABLE, *SETTINGS, "nest", *(f"{name}:" for name in LISTS)]
-_TAG_COLUMN = re.compile(r"\b(tag|barcode)s?\b", re.IGNORECASE)
+_MOST_TITLE_LINES = 3
+
+
+def _is_header(line: str) -> bool:
+    return bool(cells := words(line)) and all(map(is_column, cells))
+
+
+def _without_title(text: str, source: str) -> str:
+    """Lines above the first header are emptied, unless they may be a table with a mistyped one."""
+    lines, titles = text.split("\n"), list[int]()
+    for at, line in enumerate(lines):
+        if _is_header(line):
+            if titles:
+                note_titles(source, [lines[title] for title in titles])
+            return "\n".join("" if number in titles else line for number, line in enumerate(lines))
+        if line.lstrip(' "').startswith(("@nest", "@keep", "@remove")):
+            break
+        if not (is_empty(line) or is_comment(line) or line.lstrip(' \t"').startswith("@")):
+            titles.append(at)
+            if has_bases(line) or len(titles) > _MOST_TITLE_LINES:
+                break
+    return text
 
 
 def _with_tabs(text: str) -> str:
     """A table that a spreadsheet saved with commas or semicolons, with tabs."""
-    headers = [
-        line for line in text.split("\n") if re.fullmatch(r'["\w,; ]+', line) and _TAG_COLUMN.search(line)
-    ]
-    separator = next((mark for mark in ",;" if headers and mark in headers[0]), None)
-    if separator is None or not re.search(r"\b(id|group|distance|location)s?\b", headers[0], re.IGNORECASE):
+    header = next((line for line in text.split("\n") if sum(map(is_column, words(line))) > 1), "")
+    separator = next((mark for mark in ",;" if mark in header), None)
+    if separator is None or not re.fullmatch(r'["\w,; ]+', header):
         return text
     lines, in_list = [], False
     for line in text.split("\n"):
@@ -40,7 +62,7 @@ def _with_tabs(text: str) -> str:
         if in_list or bare.startswith(("@", "#")):
             lines.append(bare)
         else:
-            lines.append("\t".join(next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])))
+            lines.append("\t".join(by_separator(line, separator)))
     return "\n".join(lines)
 
 
@@ -69,24 +91,26 @@ class _TableReader:
             hint = suggestion(token, [f"@{known}" for known in _DIRECTIVES])
             raise self.word(token).place.error(f'unknown directive "{token}"{hint}')
         if name == "nest":
+            if len(self.drafts) == NEST_LEVELS:
+                raise self.word(token).place.error(f"a config may have at most {NEST_LEVELS} levels")
             self.drafts.append(Draft())
             self.columns = []
         else:
             self.drafts[-1].set(name, Word(" ".join(values), self.word((values or [token])[0]).place))
 
     def row(self, *tokens: Any) -> None:
-        words = [self.word(token) for token in tokens]
+        cells = [self.word(token) for token in tokens]
         line = self.lines[tokens[0].line - 1]
         if self.columns:
-            self.drafts[-1].rows.append(self.cells(words, line))
+            self.drafts[-1].rows.append(self.cells(cells, line))
             return
-        for word in words:
+        for word in cells:
             if (column := column_named(word)) in self.columns:
                 raise word.place.error(f'the header has the column "{column}" twice')
             self.columns.append(column)
         if "tags" not in self.columns:
-            raise words[0].place.error('the header needs a column "tags"')
-        self.tabbed = line.rstrip().count("\t") == len(words) - 1
+            raise cells[0].place.error('the header needs a column "tags"')
+        self.tabbed = line.rstrip().count("\t") == len(cells) - 1
 
     def cells(self, words: list[Word], line: str) -> Row:
         if len(words) > len(self.columns):
@@ -104,7 +128,7 @@ class _TableReader:
 
 def parse_table(text: str, source: str) -> list[Draft]:
     """One draft for each level of @nest."""
-    text = _with_tabs(text) + "\n"
+    text = _with_tabs(_without_title(text, source)) + "\n"
     try:
         tree = load_grammar("tag_table", "start").parse(text)
     except UnexpectedInput as error:

@@ -22,6 +22,7 @@ from splitpy.assay.draft import (
 from splitpy.assay.drawing import Drawing
 from splitpy.assay.rows import TagReader
 from splitpy.assay.yaml_nodes import Value, compose
+from splitpy.core.limits import NEST_LEVELS
 
 _LEVEL_KEYS = ("tags", "extract", "no-chain", *SWITCHES, *SETTINGS, *LISTS, "nest")
 _TOP_KEYS = ("name", "description", "files", "reads", "align", *ASSAY_KEYS, *_LEVEL_KEYS)
@@ -91,6 +92,8 @@ def parse_yaml(text: str, source: str, reader: TagReader) -> Config:
         config.files = values.number(fields["files"].word(), "files", config.files or 1)
     _fill(config.drafts[0], fields)
     while "nest" in fields:
+        if len(config.drafts) == NEST_LEVELS:
+            raise fields["nest"].place.error(f"a config may have at most {NEST_LEVELS} levels")
         fields = fields["nest"].fields(_LEVEL_KEYS)
         config.drafts.append(Draft())
         _fill(config.drafts[-1], fields)

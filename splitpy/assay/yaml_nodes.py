@@ -5,6 +5,7 @@ and a tag called N or OFF as false.
 """
 
 from collections.abc import Collection
+from typing import Any
 
 import yaml
 from yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
@@ -12,6 +13,7 @@ from yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from splitpy.assay.draft import Word
 from splitpy.assay.model import Place
 from splitpy.core.errors import suggestion
+from splitpy.core.limits import YAML_ALIASED_NODES, YAML_DEPTH
 
 _STANDARD = "tag:yaml.org,2002:"
 _QUOTE_HINT = 'put quotes round a value that starts with {, [ or *, as in "{{round2}}6-12"'
@@ -81,13 +83,47 @@ class Value:
         return {key.text: value for key, value in self.pairs()}
 
 
+class _BoundedLoader(yaml.SafeLoader):
+    """Refuses a document that is too deep, or whose aliases would make it huge."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = self._deepest = self._nodes = self._aliased = 0
+        self._extents: dict[str, tuple[int, int]] = {}  # the nodes and the height under each anchor
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        is_alias = isinstance(event, yaml.AliasEvent)
+        nodes, height = self._extents.get(event.anchor, (1, 1)) if is_alias else (1, 1)
+        nodes_before, deepest_before = self._nodes, self._deepest
+        self._nodes, self._aliased = self._nodes + nodes, self._aliased + nodes * is_alias
+        self._deepest = self._depth + height
+        if self._deepest > YAML_DEPTH:
+            raise _PastLimit(f"values are nested deeper than the limit of {YAML_DEPTH}", event.start_mark)
+        if self._aliased > YAML_ALIASED_NODES:
+            raise _PastLimit(f"aliases repeat more than {YAML_ALIASED_NODES:,} values", event.start_mark)
+        self._depth += 1
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        if event.anchor and not is_alias:
+            self._extents[event.anchor] = self._nodes - nodes_before, self._deepest - self._depth
+        self._deepest = max(self._deepest, deepest_before)
+        return node
+
+
+class _PastLimit(yaml.MarkedYAMLError):
+    pass
+
+
 def compose(text: str, source: str) -> Value:
     try:
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = yaml.compose(text, _BoundedLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = Place(source, mark.line + 1, mark.column + 1) if mark else Place(source)
-        line = text.split("\n")[mark.line] if mark else ""
+        if isinstance(error, _PastLimit):
+            raise place.error(str(error.context)) from None
+        line = "".join(text.split("\n")[mark.line : mark.line + 1]) if mark else ""
         hint = f": {_QUOTE_HINT}" if "{{" in line or "*" in line or "}<" in line else ""
         raise place.error(f"not valid YAML: {error.problem or error.context}{hint}") from None
     except yaml.reader.ReaderError as error:

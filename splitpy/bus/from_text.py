@@ -10,12 +10,12 @@ from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.formats.bus import MOST_BASES, RECORD, BusHeader, Records
+from splitpy.formats.cells import has_bases
 from splitpy.formats.text import decode, read_line_blocks
 
 _NEWLINE, _COMMENT, _MINUS, _ZERO, _NINE = b"\n#-09"
 _SEPARATES = np.isin(np.arange(256), list(b" \t,;\"'"))
 _TAB, _COMMA, _SEMICOLON, _SPACE, _QUOTE = b'\t,; "'
-_INVISIBLE = tuple(letter.encode() for letter in "\ufeff\u200b\xa0")
 _SHORTEST_LINE = len("A 0 0\n")
 _ABSENT = -(1 << 40)  # in place of a number
 _FIT, _NOT_BASES, _OTHER_LENGTH, _NOT_NUMBERS, _UNCLEAR = range(5)
@@ -161,9 +161,8 @@ class TextParser:
     def batches(self, path: StrPath) -> Iterator[Records]:
         """None is empty, and each is overwritten by the next."""
         lines_before = 0
-        for block in read_line_blocks(path):
-            for mark in () if block.isascii() else _INVISIBLE:
-                block = block.replace(mark, b" ")
+        for block in read_line_blocks(path, has_bases):
+            block = block if block.isascii() else block.replace("\xa0".encode(), b" ")
             records = self._records.reserve(len(block) // _SHORTEST_LINE + 1)
             count, lines, fault = _parse_lines(np.frombuffer(block, np.uint8), self._lengths, records)
             if fault:

@@ -8,7 +8,8 @@ from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES, BusHeader
-from splitpy.formats.onlist import checked_barcode, pack_plain_lines, words
+from splitpy.formats.cells import has_bases, has_number
+from splitpy.formats.onlist import barcode_words, checked_barcode, pack_plain_lines
 from splitpy.formats.text import decode, read_line_blocks, read_lines
 
 FIELD_NAMES = {"barcode": "barcodes", "umi": "UMIs", "flags": "flags"}
@@ -40,7 +41,7 @@ def read_list(path: StrPath, field: str, header: BusHeader) -> tuple[Array, Arra
     prefixed: list[int] = []
     prefixes: list[int] = []
     number = 0
-    for block in read_line_blocks(path):
+    for block in read_line_blocks(path, has_number if field == "flags" else has_bases):
         if (plain := pack_plain_lines(block)) and plain.length == _length(field, header):
             blocks.append(plain.barcodes)
             number += len(plain.barcodes)
@@ -48,7 +49,7 @@ def read_list(path: StrPath, field: str, header: BusHeader) -> tuple[Array, Arra
         for line in decode(block)[:-1].split("\n"):
             number += 1
             # The parts of a barcode may stand in columns.
-            word, place = (" " if field == "flags" else "").join(words(line)), f"{path}:{number}"
+            word, place = (" " if field == "flags" else "").join(barcode_words(line)), f"{path}:{number}"
             if field == "barcode" and word.endswith("*"):
                 prefixes.append(checked_barcode(word[:-1], place))
             elif word:
@@ -59,8 +60,8 @@ def read_list(path: StrPath, field: str, header: BusHeader) -> tuple[Array, Arra
 
 
 def _pairs(path: StrPath, field: str, header: BusHeader) -> Iterator[tuple[str, int, int]]:
-    for number, line in read_lines(path):
-        cells, place = words(line), f"{path}:{number}"
+    for number, line in read_lines(path, has_number if field == "flags" else has_bases):
+        cells, place = barcode_words(line), f"{path}:{number}"
         if len(cells) == 1:
             raise DataError(f"{place}: expected two columns: a value, and the one that it becomes")
         if cells:

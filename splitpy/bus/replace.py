@@ -10,7 +10,8 @@ from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES
-from splitpy.formats.onlist import checked_barcode, words
+from splitpy.formats.cells import has_bases
+from splitpy.formats.onlist import barcode_words, checked_barcode
 from splitpy.formats.text import read_lines
 
 
@@ -39,8 +40,8 @@ class Replacements(NamedTuple):
 def read_replacements(path: StrPath) -> Replacements:
     pairs: dict[int, int] = {}
     form: tuple[Place, int, int] | None = None
-    for number, line in read_lines(path):
-        cells, where = words(line), f"{path}:{number}"
+    for number, line in read_lines(path, has_bases):
+        cells, where = barcode_words(line), f"{path}:{number}"
         if not cells:
             continue
         marked = _MARKED.fullmatch(cells[1]) if len(cells) > 1 else None

@@ -32,6 +32,9 @@ from splitpy.core.progress import Progress
 from splitpy.formats.bus import RECORD, BusReader, Records
 
 LEAST_MEMORY = 1 << 16
+_FIRST_MEMORY = 1 << 24  # for each thread, where the user sets no amount
+_MOST_MEMORY = 4 << 30  # that this grows to
+_RUNS_TO_DOUBLE = 256
 _CACHED_BATCH = 1 << 17  # keys
 _LEAST_BATCH = 256
 _MOST_THREADS = _LEAST_BATCH // 2  # each may add a run, and a batch must take a key from every run
@@ -132,14 +135,24 @@ class _RecordWriter:
 
 
 class Sorter:
-    """Give it records with `add` or `add_all`, one thread at a time, and then call `write` once."""
+    """Give it records with `add` or `add_all`, one thread at a time, and then call `write` once.
+
+    Without `memory` it takes little. It doubles that after every few hundred runs on disk, which a hundred
+    million records make, so that one pass can merge them.
+    """
 
     def __init__(
-        self, *, memory: int, spill: Spill, threads: int = 1, order: str = "barcode", keep_flags: bool = True
+        self,
+        *,
+        memory: int | None,
+        spill: Spill,
+        threads: int = 1,
+        order: str = "barcode",
+        keep_flags: bool = True,
     ) -> None:
         if order not in ORDERS:
             raise UsageError(f'"{order}" is not a sort order: choose from {", ".join(ORDERS)}')
-        if memory < LEAST_MEMORY:
+        if memory is not None and memory < LEAST_MEMORY:
             raise UsageError(
                 f"{memory:,} bytes of memory are too few to sort in: give a size such as 64M or 4G"
             )
@@ -147,7 +160,15 @@ class Sorter:
             raise UsageError(f"threads must be 1 or more, not {threads}")
         self.to_keys, self.to_records = shuffles(order, keep_flags=keep_flags)
         self.merges_early = ORDERS[order][-1] == "count"  # otherwise, adding counts would move a key
-        self.spill = spill
+        self.spill, self._most_threads, self._may_grow = spill, threads, memory is None
+        self._allocate(memory or _FIRST_MEMORY * min(max(threads, 2), _MOST_THREADS))
+        self._ends = [0]  # of the runs in the arena
+        self._waiting = 0  # records in the workspaces, which `add` fills one after another
+        self._spilled: list[SpilledRun] = []
+        self._progress = Progress("writing in order", unit="records")
+
+    def _allocate(self, memory: int) -> None:
+        self.memory, threads = memory, self._most_threads
         keys = min(memory, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 3 // 4) // KEY_BYTES
         # The workers' buffers take at most a quarter of the memory.
         self.threads = min(threads, keys // (8 * _LEAST_BATCH), _MOST_THREADS)
@@ -155,10 +176,6 @@ class Sorter:
         self.workspaces = [Workspace.for_batches(self.batch_size) for _ in range(self.threads)]
         self.capacity = keys - 3 * self.threads * self.batch_size
         self.arena = np.empty(self.capacity * WORDS, np.uint64)  # takes memory only as it fills
-        self._ends = [0]  # of the runs in the arena
-        self._waiting = 0  # records in the workspaces, which `add` fills one after another
-        self._spilled: list[SpilledRun] = []
-        self._progress = Progress("writing in order", unit="records")
 
     def add(self, records: Records) -> None:
         """Copy an array of RECORD. Once each thread has a batch, they sort them."""
@@ -257,6 +274,8 @@ class Sorter:
         if self._ends[-1]:
             self._merge(self._take_runs(), None)
             self._spilled.append(self.spill.end_run())
+            if self._may_grow and not len(self._spilled) % _RUNS_TO_DOUBLE and self.memory < _MOST_MEMORY:
+                self._allocate(2 * self.memory)
 
     def _merge(
         self, runs: Array, writer: _RecordWriter | None, refill: Callable[[], None] | None = None

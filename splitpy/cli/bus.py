@@ -34,7 +34,9 @@ def command() -> None:
 @command.command()
 @to_file_or_pipe
 @click.option("-t", "--threads", type=click.IntRange(1), default=1)
-@click.option("-m", "--memory", default="4G", callback=parse_size, metavar="SIZE", help="For records [4G].")
+@click.option(
+    "-m", "--memory", callback=parse_size, metavar="SIZE", help="For records [16M a thread, at first]."
+)
 @click.option("-T", "--temp", metavar="PATH", help="A folder or prefix for what does not fit in memory.")
 @click.option("-u", "--umi", is_flag=True, help="Sort by UMI, barcode, class.")
 @click.option("-c", "--count", is_flag=True, help="Sort by count, barcode, UMI, class.")

@@ -73,6 +73,7 @@ def capture(**options: Any) -> None:
 @click.option("-i", "--include", is_flag=True, help="Write the reads that have a record (the default).")
 @click.option("-x", "--exclude", is_flag=True, help="Write the reads that have none.")
 @click.option("-t", "--threads", type=click.IntRange(1), default=1)
+@click.option("--no-name-check", is_flag=True, help="Take records for mates although their names differ.")
 @refuse("-p", "--pipe", advice="each FASTQ file gets a file in the folder -o")
 @sorted_files
 def extract(fastq: str, include: bool, **options: Any) -> None:

@@ -36,6 +36,7 @@ def _file(*names: str, help: str, required: bool = False) -> Any:
 @click.option("--strand", type=click.Choice(STRANDS), help="Of the first cDNA read [the assay's].")
 @click.option("--parity", type=click.Choice(PARITIES), help="Whether two cDNA reads are mates [the assay's].")
 @_flag("--inleaved", help='Each file, or "-", holds the mates in turn.')
+@_flag("--no-name-check", help="Take records for mates although their names differ.")
 @_flag("--batch-barcodes", help="Keep the samples of a batch file apart, as --assay always does.")
 @click.option(
     "-N", "--num-reads", type=click.IntRange(1), metavar="N", help="Count this many; fewer is an error."
@@ -78,8 +79,16 @@ def _file(*names: str, help: str, required: bool = False) -> Any:
 @_flag("--delete-bus", help="Keep no BUS file.")
 @click.option("-t", "--threads", type=click.IntRange(1), metavar="N", help="[8, or the cores there are]")
 @click.option("--lanes", type=click.IntRange(1), metavar="N", help="Inflate N runs of files at once [1].")
-@click.option("-m", "--memory", default="2G", callback=parse_size, metavar="SIZE", help="For sorting [2G].")
+@click.option(
+    "-m", "--memory", callback=parse_size, metavar="SIZE", help="For sorting [16M a thread, at first]."
+)
 @click.option("--tmp", metavar="FOLDER", help="For temporary files [the output folder].")
+@click.option(
+    "--executor", metavar="NAME", help="Map each lane as a job of Snakemake: local, slurm or another."
+)
+@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Jobs at once [100; with local, 1].")
+@click.option("--shards", type=click.IntRange(1), metavar="N", help="Group the lanes into at most N jobs.")
+@click.option("--snakemake", metavar="ARGUMENTS", help="More of Snakemake's own, such as a --profile.")
 @_flag("--overwrite", help="Replace earlier results, once the new ones are whole.")
 @_flag("--dry-run", help="Check the inputs, and print the steps.")
 @_flag("--verbose", help="Name each step as it starts.")
@@ -107,13 +116,13 @@ def command(call: list[str], reads: tuple[str, ...], dry_run: bool, **flags: Any
     """Take reads to count matrices and a report."""
     options = CountOptions.of({**flags, "command_line": shlex.join(call)})
 
-    from splitpy.workflows.count.job import list_steps, run_count
+    from splitpy.workflows.count.start import list_steps, start_count
     from splitpy.workflows.count.tree import REPORT
 
     if dry_run:
         click.echo("\n".join(list_steps(reads, options)))
         return
-    run, cells, _ = run_count(reads, options)
-    found = "" if cells is None else f", and found {cells:,} cells"
+    done = start_count(reads, options)
+    found = "" if done.cells is None else f", and found {done.cells:,} cells"
     report = os.path.join(options.output, REPORT)
-    note(f"counted {run.counted_reads:,} of {run.input_reads:,} reads{found}: see {report}")
+    note(f"counted {done.counted_reads:,} of {done.reads:,} reads{found}: see {report}")

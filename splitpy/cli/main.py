@@ -12,6 +12,7 @@ from typing import NoReturn
 import click
 
 from splitpy import __version__
+from splitpy.cli.signals import Stopper
 from splitpy.core.errors import SplitpyError, UsageError, quietly, tell
 
 # Each is the module splitpy.cli.<name>, imported only when it runs.
@@ -58,6 +59,8 @@ class _LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name == "count-job":  # what Snakemake runs for `count --executor`
+            return importlib.import_module("splitpy.cli.count_job").command
         if cmd_name not in COMMANDS:
             return None
         return _with_quiet(importlib.import_module(f"splitpy.cli.{cmd_name}").command)
@@ -114,9 +117,20 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _terminate(number: int, _frame: object) -> NoReturn:
-    """Unwind, so that a job killed by its scheduler removes its partial files."""
-    raise SystemExit(128 + number)
+def _report_fault(error: BaseException) -> None:
+    """Of an error that no code expected."""
+    if os.environ.get("SPLITPY_TRACEBACK"):
+        import traceback
+
+        traceback.print_exception(error)
+    cause = next(iter(str(error).strip().splitlines()), "")
+    if isinstance(error, RuntimeError) and "new thread" in cause:
+        tell("error: no more threads can be started: lower -t, or raise the limits on processes and memory")
+    else:
+        tell(
+            f"error: unexpected {type(error).__name__}: {cause[:300]}. This may be a bug in splitpy: "
+            "SPLITPY_TRACEBACK=1 shows where"
+        )
 
 
 def main() -> NoReturn:
@@ -126,11 +140,16 @@ def main() -> NoReturn:
     # A stream that the shell closed is None. One opened the wrong way fails as other bad files do.
     sys.stdin = sys.stdin or os.fdopen(os.open(os.devnull, os.O_WRONLY), "r")
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
-    signal.signal(signal.SIGTERM, _terminate)
+    sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
+    stopper = Stopper()
     try:
         code = run(sys.argv[1:])
     except SystemExit as stop:
         code = stop.code if isinstance(stop.code, int) else 1
+    except Exception as error:
+        code = stopper.code or 1  # an import or a library may have made a signal into an error of its own
+        if not stopper.code:
+            _report_fault(error)
     with contextlib.suppress(OSError):
         sys.stderr.flush()
     # Outputs are closed by now. Tearing down numba takes as long as a small job.

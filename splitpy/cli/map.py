@@ -43,6 +43,7 @@ def _list_technologies(context: click.Context, _option: click.Parameter, wanted:
 @click.option("--lanes", type=click.IntRange(1), default=1, metavar="N", help="Inflate N runs at once [1].")
 @click.option("-b", "--bam", is_flag=True, help="Read BAM, with barcodes in CR tags and UMIs in UR tags.")
 @click.option("--inleaved", "interleaved", is_flag=True, help='One file, or "-", holds the mates in turn.')
+@click.option("--no-name-check", is_flag=True, help="Take records for mates although their names differ.")
 @click.option("-n", "--num", "number_reads", is_flag=True, help="Put read numbers in the flags column.")
 @click.option(
     "-N", "--numReads", "max_reads", type=click.IntRange(1), help="Map this many; fewer is an error."

@@ -46,6 +46,7 @@ SECTIONS = {
         _flag("--no-fit-check", "", "Go on when the first reads look like another preset's."),
         _flag("-N --nFastqs n_fastqs", "N", "Files in a run (default 1; 2 for pairs).", type=_COUNT),
         _flag("--inleaved", "", "Each file holds all N mates of its reads, one after another."),
+        _flag("--no-name-check", "", "Take records for mates although their names differ."),
         _flag("--remultiplex", "", "The input is a batch file of samples, and each gets a barcode."),
         _flag("-n --numReads num_reads", "N", "Stop after N reads. Exit 1 if there are fewer.", type=_COUNT),
         _flag("-t --threads", "N", "Worker threads (default 1).", type=_COUNT, default=1),
@@ -156,7 +157,12 @@ SECTIONS = {
     ],
 }
 _OPTIONS = [option for section in SECTIONS.values() for option in section]
-_LATER = ("assay", "no_trim", "contaminants")  # --ass and --con keep the meaning that splitcode gives them
+_LATER = (
+    "assay",
+    "no_trim",
+    "no_name_check",
+    "contaminants",
+)  # --ass and --con keep the meaning that splitcode gives them
 
 
 def _unabbreviated(name: str) -> str:

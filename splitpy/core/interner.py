@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.kernel import Array, kernel, widen
+from splitpy.core.state import State
 
 
 class Lists(NamedTuple):
@@ -116,6 +117,13 @@ class Interner:
         if crowded and len(self):
             _rehash(self.lists)
         return self.lists
+
+    def state(self) -> State:
+        starts = self.lists.starts[: len(self) + 1]
+        return {"starts": starts, "items": self.lists.items[: starts[-1]]}
+
+    def absorb(self, state: State) -> Array:
+        return self.add_all(state["items"], state["starts"])
 
     def add_all(self, items: Array, starts: Array) -> Array:
         """The numbers (int32) of the lists items[starts[i] : starts[i + 1]], from int32 and int64 arrays."""

@@ -11,10 +11,12 @@ from typing import Any, Self
 
 from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.pipes import PipeWriter, widen_pipe
+from splitpy.core.signals import uninterrupted
 
 StrPath = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 _PATIENCE = 2.0  # seconds that a failed job gives the reader of a named pipe to take what it was sent
+_WITHHELD_BYTES = 4  # without them, even a FASTQ record with no bases is cut
 
 
 def _identity(path: str) -> object:
@@ -45,6 +47,7 @@ class Output:
         self.descriptor: int | None = None
         self.pipe: PipeWriter | None = None
         self.is_stream = path == STANDARD_STREAM or _is_stream(path)
+        self._withheld: bytes | None = None
         self.final = self.partial = path
         if not self.is_stream:
             self.final = os.path.realpath(path)
@@ -74,6 +77,19 @@ class Output:
                 self.owner.make_folder(os.path.dirname(self.final))
                 os.close(os.open(self.partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
 
+    def stay_inside_records(self) -> None:
+        """Keep a pipe's last bytes back until the job has ended well.
+
+        However the job dies, even by SIGKILL, the reader then finds a cut record, and not a whole file.
+        """
+        if self.is_stream:
+            self._withheld = b""
+
+    def end(self) -> None:
+        withheld, self._withheld = self._withheld, None
+        self._send(memoryview(withheld or b""))
+        self.write(self.trailer)
+
     def write(self, data: Any) -> None:
         """Append bytes, or any contiguous array. There is no buffer: write large pieces."""
         view = memoryview(data)
@@ -81,6 +97,20 @@ class Output:
             return
         view = view.cast("B") if view.format in "Bb" else memoryview(data.reshape(-1).view("u1"))
         self.size += len(view)
+        if self._withheld is not None:
+            earlier, later = self._withheld, view[-_WITHHELD_BYTES:]
+            if len(view) < _WITHHELD_BYTES:
+                earlier, later = (
+                    (earlier + view)[:-_WITHHELD_BYTES],
+                    memoryview(earlier + view)[-_WITHHELD_BYTES:],
+                )
+            self._withheld, view = bytes(later), view[:-_WITHHELD_BYTES]
+            self._send(memoryview(earlier))
+        self._send(view)
+
+    def _send(self, view: memoryview) -> None:
+        if not view:
+            return
         with self._naming_errors():
             if self.path == STANDARD_STREAM:
                 while view:
@@ -187,12 +217,13 @@ class Outputs:
             return
         try:
             for output in self._files:
-                output.write(output.trailer)
+                output.end()
             self._end_pipes()
             for output in self._files:
                 output.close()
-            for output in self._files:
-                output.publish()
+            with uninterrupted():
+                for output in self._files:
+                    output.publish()
         except BaseException:
             self._discard()
             raise

@@ -10,6 +10,7 @@ from typing import Self
 
 from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.outputs import StrPath
+from splitpy.core.signals import uninterrupted
 
 
 def _make_folders(folder: Path) -> list[Path]:
@@ -85,9 +86,13 @@ class Results:
         for name in new:
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         earlier = self.existing()
-        for path in earlier:
-            path.unlink()
-        for name in sorted(new, key=lambda name: str(name) == self.patterns[0]):
-            shutil.move(staged / name, self.folder / name)  # a subfolder may be a link to another disk
+        for folder in {path.parent for path in earlier} | {(self.folder / name).parent for name in new}:
+            if not os.access(folder, os.W_OK | os.X_OK, effective_ids=True):
+                raise DataError(f"{folder}: Permission denied")
+        with uninterrupted():
+            for path in earlier:
+                path.unlink()
+            for name in sorted(new, key=lambda name: str(name) == self.patterns[0]):
+                shutil.move(staged / name, self.folder / name)  # a subfolder may be a link to another disk
         emptied = {folder for path in earlier for folder in path.relative_to(self.folder).parents[:-1]}
         _remove_if_empty(self.folder / folder for folder in sorted(emptied, reverse=True))

@@ -29,15 +29,8 @@ class Annotated(NamedTuple):
 
 
 def _as_utf8(texts: Iterable[str]) -> list[str]:
-    """HDF5 takes only UTF-8. Other bytes are read as Windows-1252, the likeliest source of them."""
-
-    def recoded(text: str) -> str:
-        try:
-            return encode(text).decode()
-        except UnicodeDecodeError:
-            return encode(text).decode("cp1252", errors="replace")
-
-    return [text if text.isascii() else recoded(text) for text in texts]
+    """HDF5 takes only UTF-8, so the bytes of an unknown code page are spelled out."""
+    return [text if text.isascii() else encode(text).decode(errors="backslashreplace") for text in texts]
 
 
 def _frame(table: Table) -> Any:

@@ -11,7 +11,7 @@ from splitpy.formats.text import encode, read_lines
 
 GENE, TRANSCRIPT, EXON = "gene", "transcript", "exon"
 _COLUMNS = 9
-_NOT_A_ROW = re.compile(r"""[\s"\ufeff]*(#|$)|(track|browser) """)
+_NOT_A_ROW = re.compile(r"""[\s"]*(#|$)|(track|browser) """)
 _EXACT_FLOAT = re.compile(r"\d{1,15}\.0|\d(\.\d{1,4})?e\+0\d")  # as pandas and R write whole numbers
 _STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
 
@@ -100,4 +100,4 @@ def locus_of(path: StrPath, line: Line) -> Locus:
         )
     if (known := _STRANDS.get(strand.strip(' "'))) is None:
         raise DataError(f'{path}:{line.number}: the strand "{strand}" must be +, - or .')
-    return Locus(chromosome.strip(' "\xa0\ufeff'), known, start, stop, line.number)
+    return Locus(chromosome.strip(' "\xa0'), known, start, stop, line.number)

@@ -39,8 +39,15 @@ def deflate(data: Any, level: int = 1) -> bytes:
     return b"".join(parts)
 
 
-def is_bgzf(head: bytes) -> bool:
-    return head[:4] == HEADER[:4] and head[10:16] == HEADER[10:]
+def block_size(head: bytes) -> int:
+    """The size that a BGZF block gives for itself, or 0 if these bytes start none."""
+    if head[:4] == HEADER[:4]:
+        extra, at = head[12 : 12 + int.from_bytes(head[10:12], "little")], 0
+        while at + 6 <= len(extra):  # other subfields may stand beside BC
+            if extra[at : at + 4] == HEADER[12:]:
+                return int.from_bytes(extra[at + 4 : at + 6], "little") + 1
+            at += 4 + int.from_bytes(extra[at + 2 : at + 4], "little")
+    return 0
 
 
 def ends_with_data_block(tail: bytes) -> bool:
@@ -48,7 +55,7 @@ def ends_with_data_block(tail: bytes) -> bool:
     start = len(tail)
     while (start := tail.rfind(HEADER[:4], 0, start)) >= 0:
         block = tail[start:]
-        if is_bgzf(block) and int.from_bytes(block[16:18], "little") + 1 == len(block):
+        if block_size(block) == len(block):
             return any(block[-4:])
     return False
 

@@ -11,7 +11,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from splitpy.core.buffers import Buffer
-from splitpy.formats.bgzf import END_OF_FILE, is_bgzf
+from splitpy.formats.bgzf import END_OF_FILE, block_size
 
 PIECE_BYTES = 1 << 18  # of the file, for one thread at a time
 _MOST_THREADS = 8  # more would only wait for the one that parses
@@ -31,8 +31,8 @@ class _Prefixed(io.RawIOBase):
 def _whole_blocks(data: bytes) -> tuple[int, int]:
     """The bytes of the blocks at the start of the data, as they are and inflated."""
     at = size = 0
-    while size < _MOST_INFLATED_BYTES and is_bgzf(header := data[at : at + _HEADER_BYTES]):
-        end = at + int.from_bytes(header[-2:], "little") + 1
+    while size < _MOST_INFLATED_BYTES and (packed := block_size(data[at : at + 4 * _HEADER_BYTES])):
+        end = at + packed
         inflated = int.from_bytes(data[end - 4 : end], "little")
         if not at + _HEADER_BYTES < end <= len(data) or inflated > _LARGEST_BLOCK:
             break

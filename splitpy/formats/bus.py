@@ -4,7 +4,6 @@ To write one: `output.write(BusHeader(...).to_bytes())`, then `output.write(reco
 RECORD. The header's size depends only on its text, so `Output.write_at` can amend the lengths later.
 """
 
-import contextlib
 import os
 import struct
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from splitpy.core.errors import DataError, SplitpyError, UsageError, file_error
+from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.outputs import STANDARD_STREAM, Output, Outputs, StrPath
 from splitpy.core.progress import Progress
 from splitpy.formats.streams import InputStream, looks_like
@@ -211,17 +210,9 @@ class BusReader:
         self.close()
 
 
-@contextlib.contextmanager
-def writing_records(output: Output, header: BusHeader) -> Iterator[None]:
-    """Write the header. If the block fails, a pipe gets a stray byte, so that its reader finds it cut."""
+def start_records(output: Output, header: BusHeader) -> None:
+    output.stay_inside_records()
     output.write(header.to_bytes())
-    try:
-        yield
-    except SplitpyError:
-        if output.is_stream:
-            with contextlib.suppress(OSError, SplitpyError):
-                output.write(b"\0")
-        raise
 
 
 def read_bus(path: StrPath) -> tuple[BusHeader, Records]:

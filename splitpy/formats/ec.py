@@ -14,7 +14,7 @@ from splitpy.formats.text import decode, read_line_blocks
 _TAB, _NEWLINE, _COMMA, _ZERO, _NINE = b"\t\n,09"
 _LARGEST = 2**31 - 1
 _ITEMS_AT_ONCE = 1 << 20
-_LOOSE_LINE = re.compile(r'[\s";,\ufeff]*(\d+)[\s";]+(\d[\d\s",]*)[\s";]*|[\s";,\ufeff]*', re.ASCII)
+_LOOSE_LINE = re.compile(r'[\s";,]*(\d+)[\s";]+(\d[\d\s",]*)[\s";]*|[\s";,]*', re.ASCII)
 
 
 class Sets(NamedTuple):

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from splitpy.core.errors import DataError
+from splitpy.core.limits import NAME_BYTES, size_text
 from splitpy.core.outputs import StrPath
+from splitpy.formats.code_pages import recode
 from splitpy.formats.streams import InputStream, looks_like
 from splitpy.formats.text import decode
 
@@ -24,9 +26,13 @@ def read_fasta_pieces(path: StrPath) -> Iterator[str | bytes]:
                 if begun:
                     yield piece[at:mark].translate(None, _WHITESPACE)
                 while (at := piece.find(b"\n", mark)) < 0:
+                    if len(piece) - mark > NAME_BYTES:
+                        raise DataError(
+                            f"{stream.name}: a header is longer than the limit of {size_text(NAME_BYTES)}"
+                        )
                     piece, mark = piece[mark:] + (stream.read(_PIECE_BYTES) or b"\n"), 0
                 begun = True
-                yield decode(piece[mark + 1 : at].strip())
+                yield recode(decode(piece[mark + 1 : at].strip()))[0]
             if begun:
                 yield piece[at:].translate(None, _WHITESPACE)
         if start and not begun:

@@ -11,6 +11,7 @@ from splitpy.core.buffers import PAD, Buffer
 from splitpy.core.errors import DataError
 from splitpy.core.intrinsics import byte_mask, copy_bytes, trailing_zeros
 from splitpy.core.kernel import Array, kernel
+from splitpy.core.limits import NAME_BYTES, RECORD_BYTES, size_text
 from splitpy.formats import chunks
 from splitpy.formats.chunks import NO_QUALITIES, Chunk, Chunks
 from splitpy.formats.streams import InputStream
@@ -185,6 +186,19 @@ def _parse_any(chunk: Chunk, size: int, ended: bool, is_fasta: bool, line_starts
     return line, fault
 
 
+def _excess(chunk: Chunk, size: int) -> tuple[int, str] | None:
+    """The first record of text[:size], whole or not, that is past a limit, and how."""
+    rest = chunk.text.array[chunk.size : size]
+    is_endless = len(rest) > NAME_BYTES and not (rest[: NAME_BYTES + 2] == LF).any()
+    is_long = chunk.records.array["name_length"][: chunk.count] > NAME_BYTES
+    long_names = np.flatnonzero(np.append(is_long, is_endless))
+    if len(long_names):
+        return int(long_names[0]), f"its name is longer than the limit of {size_text(NAME_BYTES)}"
+    if len(rest) > RECORD_BYTES:
+        return chunk.count, f"it is longer than the limit of {size_text(RECORD_BYTES)}"
+    return None
+
+
 def parse_fastq(stream: InputStream, empty: Chunks) -> Chunks:
     is_fasta = stream.head.lstrip().startswith(b">")
     line_starts = Buffer(np.int64, 1)
@@ -198,7 +212,7 @@ def parse_fastq(stream: InputStream, empty: Chunks) -> Chunks:
             if ended:
                 return
             # Doubling reaches the end of a record of any length in few tries.
-            wanted = len(rest) + max(chunks.CHUNK_BYTES, len(rest))
+            wanted = min(len(rest) + max(chunks.CHUNK_BYTES, len(rest)), RECORD_BYTES + chunks.CHUNK_BYTES)
             text = chunk.text.reserve(wanted + 3 + PAD)
             text[: len(rest)] = rest
             size = len(rest) + stream.readinto(text[len(rest) : wanted])
@@ -211,6 +225,8 @@ def parse_fastq(stream: InputStream, empty: Chunks) -> Chunks:
                 size += 2 * ended
                 more_lines, fault = _parse_any(chunk, size, ended, is_fasta, line_starts)
                 lines += more_lines
+            if size > NAME_BYTES and (excess := _excess(chunk, size)):
+                raise DataError(f"{stream.name}: read {records_before + excess[0] + 1:,}: {excess[1]}")
             rest = text[chunk.size : size].copy()
             records_before += chunk.count
             lines_before += lines

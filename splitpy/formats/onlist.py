@@ -15,6 +15,7 @@ from splitpy.core.intrinsics import non_base_mask, pack_32_bases
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES
+from splitpy.formats.cells import bare_barcode, bare_barcode_lines, has_bases, words
 from splitpy.formats.text import decode, read_line_blocks
 
 SHIPPED = {
@@ -28,7 +29,6 @@ SHIPPED = {
 }
 _BARCODE = re.compile("[ACGTacgt]+")
 _DELIMITER = re.compile("[\t,;]")
-_WORD = re.compile("[^\\s,;\"'\ufeff\u200b]+")
 _NO_BARCODE = "-"
 _NEWLINE = ord("\n")
 
@@ -48,9 +48,8 @@ def shipped_onlist(technology: str) -> Path:
     raise DataError(f"the {technology} on-list comes with the ngs-tools package: pip install ngs-tools")
 
 
-def words(line: str) -> list[str]:
-    """The cells of a line of barcodes, without the quotes and separators that a spreadsheet adds."""
-    return [] if line.lstrip('\ufeff" \t').startswith("#") else _WORD.findall(line)
+def barcode_words(line: str) -> list[str]:
+    return [bare_barcode(word) for word in words(line)]
 
 
 def checked_barcode(word: str, place: str) -> int:
@@ -74,6 +73,7 @@ def _pack_lines(text: Array, length: int, barcodes: Array) -> bool:
 
 def pack_plain_lines(block: bytes) -> Column | None:
     """The common case of a list of millions: one barcode on every line, and nothing else."""
+    block = bare_barcode_lines(block)
     length = block.index(b"\n")
     if not 0 < length <= MOST_BASES or len(block) % (length + 1):
         return None
@@ -86,9 +86,9 @@ def pack_plain_lines(block: bytes) -> Column | None:
 
 
 def _cells(line: str, columns: int) -> Iterator[tuple[int, str]]:
-    found = words(line)
+    found = barcode_words(line)
     if 0 < len(found) < columns and _DELIMITER.search(line):  # empty cells keep their places
-        found = ["".join(words(cell)) or _NO_BARCODE for cell in _DELIMITER.split(line)]
+        found = ["".join(barcode_words(cell)) or _NO_BARCODE for cell in _DELIMITER.split(line)]
     return ((column, word) for column, word in enumerate(found) if word != _NO_BARCODE)
 
 
@@ -97,7 +97,7 @@ def read_onlist(path: StrPath) -> list[Column]:
     lengths: list[int] = []
     parts: list[list[Array]] = []
     number = 0
-    for block in read_line_blocks(path):
+    for block in read_line_blocks(path, has_bases):
         plain = pack_plain_lines(block)
         if plain and lengths in ([], [plain.length]):
             lengths = [plain.length]
@@ -110,7 +110,7 @@ def read_onlist(path: StrPath) -> list[Column]:
             number += 1
             place = f"{path}:{number}"
             if not lengths:
-                for word in words(line):
+                for word in barcode_words(line):
                     checked_barcode(word, place)
                     lengths.append(len(word))
                 parts, found = [[] for _ in lengths], [[] for _ in lengths]

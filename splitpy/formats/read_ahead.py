@@ -2,19 +2,19 @@
 
 import queue
 import threading
+from typing import Any
 
 from splitpy.core.errors import DataError
-from splitpy.core.outputs import STANDARD_STREAM
 from splitpy.formats.chunks import Chunk, Chunks
 from splitpy.formats.fastq import parse_fastq
-from splitpy.formats.streams import InputStream, looks_like
+from splitpy.formats.streams import InputStream, display_name, looks_like
 
 _CHUNKS_AHEAD = 4
 
 
-def _parse(path: str, empty: Chunks, mates: int, threads: int) -> Chunks:
+def _parse(path: str, empty: Chunks, mates: int, threads: int, opened: Any) -> Chunks:
     """The chunks of a file in any format that holds reads."""
-    with InputStream(path, text=True, threads=threads) as stream:
+    with InputStream(path, text=True, threads=threads, opened=opened) as stream:
         start = stream.head.lstrip()
         if start.startswith((b"BAM\1", b"CRAM", b"@HD\tVN:")):
             from splitpy.formats.bam_input import parse_alignments
@@ -32,8 +32,8 @@ def _parse(path: str, empty: Chunks, mates: int, threads: int) -> Chunks:
 class ReadAhead:
     """Batches claim records of `chunk`, one batch at a time, and release them on any thread."""
 
-    def __init__(self, path: str, mates: int, threads: int) -> None:
-        self.name = "standard input" if path == STANDARD_STREAM else path
+    def __init__(self, path: str, mates: int, threads: int, opened: Any = None) -> None:
+        self.name = display_name(path)
         self.chunk: Chunk | None = None
         self.taken = 0  # records of `chunk`
         self.position = 0  # in the file as it is stored
@@ -44,15 +44,15 @@ class ReadAhead:
         self._ended = False
         for _ in range(_CHUNKS_AHEAD):
             self._permits.put(True)
-        threading.Thread(target=self._run, args=(path, mates, threads), daemon=True).start()
+        threading.Thread(target=self._run, args=(path, mates, threads, opened), daemon=True).start()
 
     def _empty_chunks(self) -> Chunks:
         while self._permits.get():
             yield self._spare.pop() if self._spare else Chunk()
 
-    def _run(self, path: str, mates: int, threads: int) -> None:
+    def _run(self, path: str, mates: int, threads: int, opened: Any) -> None:
         try:
-            for chunk in _parse(path, self._empty_chunks(), mates, threads):
+            for chunk in _parse(path, self._empty_chunks(), mates, threads, opened):
                 chunk.uncopied = chunk.count
                 self._parsed.put(chunk)
             self._parsed.put(None)

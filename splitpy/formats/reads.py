@@ -13,9 +13,11 @@ from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.intrinsics import copy_bytes
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
+from splitpy.core.pipe_group import PipeGroup
 from splitpy.core.pool import Claimed
 from splitpy.core.progress import Progress
 from splitpy.formats.chunks import NO_QUALITIES, RECORD, Chunk, Reads
+from splitpy.formats.mates import first_stranger, name_of
 from splitpy.formats.read_ahead import ReadAhead
 
 _BATCH_BYTES = 1 << 20  # a batch stops growing once it has this much text
@@ -50,13 +52,14 @@ class _Claim(NamedTuple):
 class Batch(Claimed):
     """Reads of one run, in buffers that belong to one worker."""
 
-    def __init__(self, files: int) -> None:
-        self.files = files
+    def __init__(self, files: int, checks_names: bool = False) -> None:
+        self.files, self._checks_names = files, checks_names and files > 1
         self.text = Buffer(np.uint8)
         self.size = 0  # bytes of `text` in use: stages may append to it
         self.count = 0
         self.first = 0  # the number of the first read, counted from 0 across all runs
         self.run = 0
+        self.first_of_run = 0  # as `first`, but counted in its run
         self.share: float | None = None  # of the input that has been read by now, roughly; None in a pipe
         self._records = Buffer(RECORD)
         self._claims: list[_Claim] = []
@@ -82,7 +85,26 @@ class Batch(Claimed):
             _append(chunk.text.array, records, start, stop, text, to, placed[slot:], step)
             source.release(chunk, len(records))
             to += stop - start
+        if self._checks_names:
+            self._check_names()
         self._claims.clear()
+
+    def _check_names(self) -> None:
+        read, file = first_stranger(self.reads)
+        if read < 0:
+            return
+        one, other = self._claims[0].source, self._claims[min(file, len(self._claims) - 1)].source
+        found = f'{one.name}: read {self.first_of_run + read + 1:,} is named "{name_of(self.reads, read, 0)}"'
+        found += f', but "{name_of(self.reads, read, file)}" in '
+        if one is not other:
+            found += f"{other.name}: the files are not mates, or one was filtered or sorted alone"
+        elif file > 1:
+            found += (
+                f"record {file + 1}: by their names they come in sets of {file}, but {self.files} are due"
+            )
+        else:
+            found += f"its next record: the mates are not interleaved in sets of {self.files}"
+        raise DataError(f"{found}. If the names do not matter, give --no-name-check")
 
 
 def group_runs(paths: Sequence[StrPath], files: int, interleaved: bool = False) -> list[list[str]]:
@@ -105,10 +127,12 @@ def group_runs(paths: Sequence[StrPath], files: int, interleaved: bool = False) 
 class _Lane:
     """A run whose files are being read."""
 
-    def __init__(self, run: int, paths: list[str], files: int, threads: int) -> None:
+    def __init__(self, run: int, paths: list[str], files: int, threads: int, pipes: PipeGroup) -> None:
         self.run, self.files = run, files
         self.count = 0
-        self.inputs = [ReadAhead(path, files // len(paths), threads // len(paths)) for path in paths]
+        self.inputs = [
+            ReadAhead(path, files // len(paths), threads // len(paths), pipes.get(path)) for path in paths
+        ]
 
     def take(self, batch: Batch, most: int) -> int:
         """Add up to `most` reads to the batch: none only at the end of the run."""
@@ -159,6 +183,8 @@ class ReadSource:
     told apart by content. Batches depend on the input alone, not on the number of threads.
 
     `lanes` runs are inflated at once, and give a batch each in turn, once `lead` reads have come in order.
+    `check_names` requires one name of a read's mates. `pipes` is for sources that are read side by side.
+    `only` numbers the runs to read.
     """
 
     def __init__(
@@ -169,6 +195,10 @@ class ReadSource:
         batch_bytes: int = 0,
         lanes: int = 1,
         lead: int = 0,
+        *,
+        check_names: bool = False,
+        pipes: PipeGroup | None = None,
+        only: range | None = None,
     ) -> None:
         if lanes < 1:
             raise UsageError(f"lanes must be 1 or more, not {lanes}")
@@ -177,11 +207,11 @@ class ReadSource:
         self.limit = limit
         self.count = 0  # reads handed out so far
         self._runs = [[os.fspath(path) for path in run] for run in runs]
-        self._unopened = deque(range(len(runs)))
+        self._unopened = deque(range(len(runs)) if only is None else only)
         self._lanes: deque[_Lane] = deque()
         self._most_lanes, self._lead = min(lanes, len(runs)), lead
         self._takers = 0  # one a worker, so also the threads that inflating may use
-        paths = [path for run in self._runs for path in run]
+        paths = [path for run in self._unopened for path in self._runs[run]]
         if paths.count(STANDARD_STREAM) > 1:
             raise UsageError('standard input ("-") can be read only once')
         for path in paths:  # now, not after hours spent on the earlier runs
@@ -192,11 +222,16 @@ class ReadSource:
                 raise file_error(path, error) from None
         self._progress = Progress("reading", limit)
         self._sizes = [sum(map(os.path.getsize, filter(os.path.isfile, run))) for run in self._runs]
-        self._all_bytes = sum(self._sizes) if all(map(os.path.isfile, paths)) else 0
+        self._all_bytes = (
+            sum(self._sizes[run] for run in self._unopened) if all(map(os.path.isfile, paths)) else 0
+        )
         self._bytes_of_ended_runs = 0
+        self._check_names = check_names
+        self._pipes = pipes or PipeGroup(paths)
+        self._owns_pipes = pipes is None
 
     def taker(self) -> Callable[[], Batch | None]:
-        batch = Batch(self.files)
+        batch = Batch(self.files, self._check_names)
         self._takers += 1
         return lambda: batch if self._fill(batch) else None
 
@@ -212,7 +247,7 @@ class ReadSource:
             if self.count == self.limit or not self._open_lanes():
                 return False
             lane = self._lanes[0]
-            batch.first, batch.run = self.count, lane.run
+            batch.first, batch.run, batch.first_of_run = self.count, lane.run, lane.count
             most = min(_BATCH_READS, (self.limit or sys.maxsize) - self.count)
             while batch.size < self.batch_bytes and batch.count < most:
                 if not lane.take(batch, most - batch.count):
@@ -231,7 +266,8 @@ class ReadSource:
         """Whether any is left."""
         while self._unopened and len(self._lanes) < (self._most_lanes if self.count >= self._lead else 1):
             run = self._unopened.popleft()
-            self._lanes.append(_Lane(run, self._runs[run], self.files, self._takers // self._most_lanes))
+            threads = self._takers // self._most_lanes
+            self._lanes.append(_Lane(run, self._runs[run], self.files, threads, self._pipes))
         return bool(self._lanes)
 
     def __enter__(self) -> Self:
@@ -241,4 +277,6 @@ class ReadSource:
     def __exit__(self, *_: object) -> None:
         while self._lanes:
             self._lanes.pop().close()
+        if self._owns_pipes:
+            self._pipes.close()
         self._progress.__exit__()

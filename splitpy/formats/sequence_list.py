@@ -10,13 +10,12 @@ import numpy as np
 from splitpy.core.dna import CODE_OF, LETTERS
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
+from splitpy.formats.cells import bare_barcode, bare_barcode_lines, has_bases, is_comment, readings, words
 from splitpy.formats.text import decode, read_line_blocks
 
 _COMMENT = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
 _BLANKS_AT_ENDS = re.compile(rb"^[ \t]+|[ \t]+$", re.MULTILINE)
 _SEQUENCE = re.compile(r"\*?[ACGT]+(/[ACGT]+)*\*?", re.IGNORECASE)
-_SEPARATORS = re.compile(r"[\t,;]")
-_PADDING = ' "\u00a0\ufeff\u200b'
 
 
 class PackedBlock(NamedTuple):
@@ -86,7 +85,7 @@ def read_sequence_list(path: str) -> SequenceList | list[Entry]:
     """A plain list, or the entries of any other. Blank lines and # comments are passed over."""
     packed: list[PackedBlock] = []
     lines_before = 0
-    blocks = read_line_blocks(path)
+    blocks = map(bare_barcode_lines, read_line_blocks(path, has_bases))
     for block in blocks:
         plain = block if _is_plain(block) else _BLANKS_AT_ENDS.sub(b"", _COMMENT.sub(b"", block))
         if not _is_plain(plain):
@@ -103,21 +102,19 @@ def _is_plain(lines: bytes) -> bool:
 
 def _entries(path: str, text: str, lines_before: int) -> list[Entry]:
     entries: list[Entry] = []
-    may_be_header = not lines_before
     for number, line in enumerate(text.split("\n"), lines_before + 1):
-        cells = _SEPARATORS.split(line) if _SEPARATORS.search(line) else line.split()
-        fields = [field for cell in cells if (field := cell.strip(_PADDING))]
-        if not fields or fields[0].startswith("#"):
+        cells = next((cells for cells in readings(line, "\t,;") if cells[1:]), None) or words(line)
+        fields = [bare_barcode(cell) for cell in cells]
+        if not fields or is_comment(line):
             continue
         sequences = [field for field in fields if _SEQUENCE.fullmatch(field)]
         if len(fields) <= 2 and sequences:
             sequence = max(reversed(sequences), key=len)  # a well may be called "A" or "C"
             fields.remove(sequence)
             entries.append(Entry(number, fields[0] if fields else None, sequence))
-        elif not (may_be_header and re.search("seq|barcode|tag|name", line, re.IGNORECASE)):
+        else:
             raise DataError(
                 f"{path}:{number}: expected a sequence of A, C, G and T, with or without a name, "
                 f"but found {line.strip()[:60]!r}"
             )
-        may_be_header = False
     return entries

@@ -8,15 +8,12 @@ import sys
 from collections.abc import Iterator
 from typing import Any, Self
 
-from isal import isal_zlib
-
 from splitpy.core.errors import DataError, file_error
+from splitpy.core.limits import COMPRESSION_LAYERS
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.core.pipes import widen_pipe
-from splitpy.formats import bgzf
+from splitpy.formats.compression import SUFFIXES, compression_of, inflating
 
-_GZIP = b"\x1f\x8b"
-_OTHER_COMPRESSIONS = {b"BZh": "bz2", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst"}
 _WIDE_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,7 +21,6 @@ _WIDE_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 4096
-_INFLATER_BYTES = 1 << 18
 
 
 class _Peekable(io.RawIOBase):
@@ -46,21 +42,6 @@ class _Peekable(io.RawIOBase):
         while filled < len(view) and (count := self.source.readinto(view[filled:])):
             filled += count
         return filled
-
-
-class _WholeBgzf(io.RawIOBase):
-    """Passes BGZF through, and notices a cut between two blocks, which is valid gzip."""
-
-    def __init__(self, source: _Peekable) -> None:
-        self.source = source
-        self.tail = b""
-
-    def readinto(self, buffer: Any) -> int:
-        count = self.source.readinto(buffer)
-        self.tail = (self.tail + bytes(memoryview(buffer)[max(0, count - 65536) : count]))[-65536:]
-        if count == 0 and bgzf.ends_with_data_block(self.tail):
-            raise EOFError
-        return count
 
 
 class _Recoded(io.RawIOBase):
@@ -93,23 +74,26 @@ def _other_encoding(head: bytes) -> str | None:
     return None
 
 
+def display_name(path: str) -> str:
+    return "standard input" if path == STANDARD_STREAM else path
+
+
 class InputStream:
     """A file or standard input ("-"), inflated if need be. Every failure is a DataError with its name.
 
     With `text`, a byte-order mark is dropped, and UTF-16, UTF-32 and lone CRs are converted. CRLF is
-    left to the parser. BGZF is inflated on `threads` threads.
+    left to the parser. BGZF is inflated on `threads` threads. `opened` is the file, if it is open already.
     """
 
-    def __init__(self, path: StrPath, *, text: bool = False, threads: int = 1) -> None:
-        self._threads = threads
+    def __init__(self, path: StrPath, *, text: bool = False, threads: int = 1, opened: Any = None) -> None:
         path = os.fspath(path)
-        self.name = "standard input" if path == STANDARD_STREAM else path
+        self.name = display_name(path)
         self.compression = ""
         self._file: Any = None
         self._closing = contextlib.ExitStack()
         try:
             with self._naming_errors():
-                self._stream = self._inflated(_Peekable(self._open(path)))
+                self._stream = self._inflated(_Peekable(opened or self._open(path)), threads)
                 if text:
                     self._stream = self._as_utf8(self._stream)
         except BaseException:
@@ -125,26 +109,17 @@ class InputStream:
         # Unbuffered, because a thread that waits in a buffered read holds a lock that exit needs.
         return getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
 
-    def _inflated(self, raw: _Peekable) -> _Peekable:
-        if raw.head.startswith(_GZIP):
-            self.compression = "gzip"
-            source: Any = _WholeBgzf(raw) if bgzf.is_bgzf(raw.head) else raw
-            if source is not raw and self._threads > 1:
-                from splitpy.formats.bgzf_reader import BgzfReader
-
-                return self._inflated(
-                    _Peekable(self._closing.enter_context(BgzfReader(source, self._threads)))
-                )
-            # The reader under isal's GzipFile: it inflates straight into our buffer, without the GIL.
-            return self._inflated(_Peekable(isal_zlib._GzipReader(source, _INFLATER_BYTES)))
-        for magic, kind in _OTHER_COMPRESSIONS.items():
-            if raw.head.startswith(magic):
-                from xopen import xopen
-
-                self.compression = kind
-                opened = xopen(io.BufferedReader(raw), "rb", threads=0, format=kind)
-                return _Peekable(self._closing.enter_context(opened))
-        return raw
+    def _inflated(self, stream: _Peekable, threads: int) -> _Peekable:
+        if not stream.head and self.name.lower().endswith(SUFFIXES):
+            raise DataError(f"{self.name}: has no bytes at all: the download or copy may have failed")
+        for _ in range(COMPRESSION_LAYERS + 1):
+            if not (kind := compression_of(stream.head)):
+                return stream
+            self.compression, reader = kind, inflating(stream, kind, stream.head, threads)
+            if isinstance(reader, io.IOBase):
+                self._closing.enter_context(reader)
+            stream = _Peekable(reader)
+        raise DataError(f"{self.name}: is compressed more than {COMPRESSION_LAYERS} times over: unpack it")
 
     @staticmethod
     def _as_utf8(stream: _Peekable) -> _Peekable:
@@ -166,7 +141,7 @@ class InputStream:
             if isinstance(error, OSError) and error.errno:
                 raise file_error(self.name, error) from None
             # Each compression library has error classes of its own.
-            if self.compression and not isinstance(error, MemoryError):
+            if self.compression and not isinstance(error, MemoryError | DataError):
                 raise DataError(f"{self.name}: the {self.compression} data is corrupt ({error})") from None
             raise
 

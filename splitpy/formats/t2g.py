@@ -1,9 +1,8 @@
 """Lists of target names, and tables from transcript to gene (t2g.txt)."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,10 @@ import numpy as np
 from splitpy.core.errors import DataError, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
+from splitpy.formats.cells import by_separator, readings, unquoted, words
 from splitpy.formats.text import read_lines
 
 NO_GENE = -1
-_PADDING = " \t\xa0\ufeff\u200b"
 _VERSION = re.compile(r"\.\d+$")
 _EXAMPLES = 3
 
@@ -24,16 +23,11 @@ class GeneMap(NamedTuple):
     gene_of: Array  # int32, by transcript
 
 
-def _unquoted(cell: str) -> str:
-    cell = cell.strip(_PADDING)
-    return cell[1:-1].replace('""', '"').strip(_PADDING) if cell[:1] == '"' == cell[-1:] else cell
-
-
 def read_names(path: StrPath, *, unique: bool = True) -> dict[str, int]:
     """The name on each line, with its number from 0."""
     numbers: dict[str, int] = {}
     for line_number, line in read_lines(path):
-        name = _unquoted(line)
+        name = unquoted(line)
         if unique and name in numbers:
             raise DataError(f'{path}:{line_number}: "{name}" is listed twice')
         if name:
@@ -41,22 +35,14 @@ def read_names(path: StrPath, *, unique: bool = True) -> dict[str, int]:
     return numbers
 
 
-def _splittings(line: str) -> Iterator[list[str]]:
-    """The ways to read a line: by tabs, by spaces as bustools does, and as a spreadsheet's CSV."""
-    yield [cell for cell in map(_unquoted, line.split("\t")) if cell]
-    yield [_unquoted(word) for word in line.split()]
-    for delimiter in ",;":
-        yield [cell for cell in map(_unquoted, next(csv.reader([line], delimiter=delimiter))) if cell]
-
-
 def _row(line: str, transcripts: dict[str, int]) -> list[str] | None:
     """The cells of a line that names one of the transcripts."""
     cells = line.split("\t", 2)
-    if len(cells) > 1 and cells[0] in transcripts and (gene := _unquoted(cells[1])):
+    if len(cells) > 1 and cells[0] in transcripts and (gene := unquoted(cells[1])):
         return [cells[0], gene]
     if "\t\t" in line and cells[0] in transcripts:  # the gene's cell is empty: the next is only its name
         return cells[:1]
-    return next((cells for cells in _splittings(line) if cells and cells[0] in transcripts), None)
+    return next((cells for cells in readings(line) if cells and cells[0] in transcripts), None)
 
 
 def _examples(names: Sequence[str]) -> str:
@@ -65,7 +51,7 @@ def _examples(names: Sequence[str]) -> str:
 
 def _near_miss(missing: Sequence[str], unused_lines: Sequence[str]) -> str:
     """Why the table's other rows miss these transcripts, where a common slip explains it."""
-    rows = [cells for line in unused_lines if (cells := re.findall(r'[^\s,;"\ufeff]+', line))]
+    rows = [cells for line in unused_lines if (cells := words(line))]
     for stem_of, cause in (
         (lambda name: _VERSION.sub("", name), "their version suffixes"),
         (lambda name: name.partition("|")[0], 'what follows a "|"'),
@@ -130,16 +116,9 @@ def check_gene_map(path: StrPath, transcripts: Sequence[str]) -> GeneMap:
 
 def _gene_and_name(line: str, genes: Collection[str]) -> list[str]:
     """The second cell and any third, if the second is one of the genes. An empty cell keeps its place."""
-    if (pair := line.lstrip(_PADDING).split("\t", 3)[1:3]) and pair[0] in genes:
-        return [pair[0], *map(_unquoted, pair[1:])]
-
-    def splittings() -> Iterator[list[str]]:
-        yield line.lstrip(_PADDING).split("\t", 3)
-        for delimiter in ",;":
-            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        yield line.split()
-
-    pairs = ([_unquoted(cell) for cell in cells[1:3]] for cells in splittings())
+    if (pair := line.split("\t", 3)[1:3]) and pair[0] in genes:  # the quick way
+        return [pair[0], *map(unquoted, pair[1:])]
+    pairs = (by_separator(line.lstrip(), separator)[1:3] for separator in "\t,; ")
     return next((pair for pair in pairs if pair and pair[0] in genes), [])
 
 

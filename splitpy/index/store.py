@@ -19,8 +19,10 @@ from numpy.typing import NDArray
 from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.outputs import Output, StrPath
 from splitpy.core.pool import map_ordered
+from splitpy.formats.code_pages import recode
 from splitpy.formats.streams import looks_like
 from splitpy.formats.text import decode
+from splitpy.index.directory import content_faults, layout_faults, size_faults
 
 MAGIC = b"\x89SPLITPY"
 VERSION = 1
@@ -142,11 +144,23 @@ class Index:
         directory = self._map[self._body_end :]
         if xxhash.xxh3_64_digest(head[: _HEADER.size] + directory) != head[_HEADER.size : _ALIGNMENT]:
             raise self._damaged("its header or directory")
-        contents = json.loads(directory)
-        self.summary = Summary(**{field.name: contents["summary"][field.name] for field in fields(Summary)})
         self.size = status.st_size
-        self._sections = contents["sections"]
-        self._checksums = contents["checksums"]
+        try:
+            contents = json.loads(directory)
+            summary = {field.name: contents["summary"][field.name] for field in fields(Summary)}
+            self._sections = {name: contents["sections"][name] for name in SECTIONS}
+            self._checksums = list(contents["checksums"])
+            self._refuse(layout_faults(self._sections, SECTIONS, _ALIGNMENT, self._body_end))
+            self._refuse(size_faults(summary, self._sections))
+        except (ValueError, TypeError, LookupError, RecursionError):
+            self._refuse(["its directory cannot be read"])
+        if len(self._checksums) != len(range(_ALIGNMENT, self._body_end, _BLOCK_BYTES)):
+            self._refuse(["it has the wrong number of checksums"])
+        self.summary = Summary(**summary)
+
+    def _refuse(self, faults: Iterable[str]) -> None:
+        for fault in faults:
+            raise DataError(f"{self.path}: the index is damaged: {fault}; copy it again, or {_REBUILD}")
 
     def _damaged(self, where: str) -> DataError:
         return DataError(
@@ -195,6 +209,12 @@ class Index:
                 raise self._damaged(f"the block at byte {start:,}")
 
         map_ordered(check, range(len(self._checksums)), threads)
+        self._refuse(content_faults(self.__getitem__, self.summary.targets))
+
+    @property
+    def fingerprint(self) -> str:
+        """The header's checksum, which covers those of the body."""
+        return self._map[_HEADER.size : _ALIGNMENT].hex()
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         """A section, read-only and not copied."""
@@ -203,7 +223,7 @@ class Index:
 
     @property
     def target_names(self) -> list[str]:
-        return decode(self["names"].tobytes()).split("\n")[:-1]
+        return recode(decode(self["names"].tobytes()))[0].split("\n")[:-1]
 
     def save_targets(self, output: Output) -> None:
         """Write an index of names and lengths alone, which is all that quantification needs."""

@@ -8,16 +8,13 @@ import numpy as np
 from splitpy.assay.layout import Layout
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
-from splitpy.core.outputs import STANDARD_STREAM
+from splitpy.core.state import State
 from splitpy.formats.bus import MOST_BASES
 from splitpy.formats.chunks import Reads
+from splitpy.formats.streams import display_name
 
 _ENOUGH_READS = 1000  # to judge a run of files by
 _MATE_SUFFIX = re.compile(rb"(/\d)?(\s.*)?$")
-
-
-def _shown(path: str) -> str:
-    return "standard input" if path == STANDARD_STREAM else path
 
 
 class FitCheck:
@@ -42,12 +39,19 @@ class FitCheck:
             if seen[run] >= _ENOUGH_READS:
                 self._check_positions(longest[run], f"none of the first {seen[run]:,} reads")
 
+    def state(self) -> State:
+        return {"run": np.array(self._run), "longest": self._longest}
+
+    def absorb(self, state: State) -> None:
+        self._run = max(self._run, int(state["run"]))
+        self._longest = np.maximum(self._longest, state["longest"])
+
     def finish(self, lengths: Array) -> None:
         """`lengths` counts the barcodes and the UMIs of each length, with 0 for unusable."""
         if self._run < 0:
             return
         self._check_positions(self._longest.max(axis=0), "no read")
-        layout, path = self._layout, _shown(self._runs[0][0])
+        layout, path = self._layout, display_name(self._runs[0][0])
         for what, parts, field, counts in (
             ("barcode", layout.barcode, layout.barcode_field, lengths[0]),
             ("UMI", layout.umi, layout.umi_field, lengths[1]),
@@ -70,7 +74,9 @@ class FitCheck:
                 if needed > longest[part.file]:
                     whole = len(run) == layout.files
                     place = (
-                        _shown(run[part.file]) if whole else f"{_shown(run[0])}, file {part.file} of each set"
+                        display_name(run[part.file])
+                        if whole
+                        else f"{display_name(run[0])}, file {part.file} of each set"
                     )
                     raise DataError(
                         f"{place}: {which_reads} has more than {longest[part.file]} bases, but "
@@ -89,6 +95,6 @@ class FitCheck:
             mates = next(count for count, name in enumerate(flat) if name != flat[0])
             if mates > 1:
                 raise DataError(
-                    f"{_shown(self._runs[self._run][0])}: by their names, the reads come in sets of {mates}, "
-                    f"but {self._flag} takes sets of {self._layout.files}: check its file numbers"
+                    f"{display_name(self._runs[self._run][0])}: by their names, the reads come in sets of "
+                    f"{mates}, but {self._flag} takes sets of {self._layout.files}: check its file numbers"
                 )

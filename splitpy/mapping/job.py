@@ -1,8 +1,9 @@
 """One pass of mapping, from the index and the runs of files to what `kallisto bus` writes."""
 
+import contextlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from splitpy.core.dna import decode_barcode
@@ -89,14 +90,20 @@ class MapJob:
 
             return work
 
-        expected = mapping.header
-        if output:
-            output.write(expected.to_bytes())
-        run_ordered(source.taker, make_worker, threads)
+        with self.recording():
+            run_ordered(source.taker, make_worker, threads)
         if self.check:
             self.check.finish(mapping.lengths)
-        if output and mapping.header != expected:
-            output.write_at(0, mapping.header.to_bytes())
+
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[None]:
+        """Write the header of output.bus, and mend it if the records turn out to have other lengths."""
+        output, expected = self.files.get("output.bus"), self.mapping.header
+        if output:
+            output.write(expected.to_bytes())
+        yield
+        if output and self.mapping.header != expected:
+            output.write_at(0, self.mapping.header.to_bytes())
 
     def finish(self, call: str) -> MapReport:
         """Write the tables. `call` is recorded in run_info.json."""

@@ -11,6 +11,7 @@ from splitpy.core.errors import DataError
 from splitpy.core.interner import Interner
 from splitpy.core.kernel import Array
 from splitpy.core.pool import Turn
+from splitpy.core.state import State, part_of, prefixed
 from splitpy.formats import bus
 from splitpy.formats.chunks import Reads
 from splitpy.formats.coverage import COVER
@@ -52,7 +53,7 @@ class Mapping:
         self.unique = 0
         self.lengths = np.zeros((2, bus.MOST_BASES + 1), np.int64)  # of barcodes, and of UMIs
         self.coverage: CoverageWriter | None = None  # may be set where reads are numbered
-        self._fragments: dict[int, Array] = {}
+        self._fragments: dict[int, Array] = {}  # the lengths of the first measurable pairs, in order
         self._run = self._numbered = 0
 
     def next_numbers(self, run: int, count: int) -> int:
@@ -66,14 +67,33 @@ class Mapping:
 
     def fragment_lengths(self, run: int) -> Array:
         """How many of the first measurable pairs have each length."""
-        key = run if self.options.separate_runs else 0
-        return self._fragments.setdefault(key, np.zeros(LONGEST_FRAGMENT, np.int64))
+        return np.bincount(self._measured(run), minlength=LONGEST_FRAGMENT)
+
+    def _measured(self, run: int) -> Array:
+        return self._fragments.get(run * self.options.separate_runs, np.zeros(0, np.int16))
+
+    def _measure(self, run: int, lengths: Array) -> None:
+        first = np.concatenate([self._measured(run), lengths])[:_FRAGMENTS_WANTED]
+        self._fragments[run * self.options.separate_runs] = first.copy()
 
     def add_fragments(self, run: int, fates: Array) -> None:
-        counts = self.fragment_lengths(run)
-        if wanted := _FRAGMENTS_WANTED - counts.sum():
+        if len(self._measured(run)) < _FRAGMENTS_WANTED:
             lengths = fates["fragment"][(fates["outcome"] == MAPPED) & fates["unique"]]
-            counts += np.bincount(lengths[lengths > 0][:wanted], minlength=LONGEST_FRAGMENT)
+            self._measure(run, lengths[lengths > 0])
+
+    def state(self) -> State:
+        own = {"counts": self.counts, "unique": np.array(self.unique), "lengths": self.lengths}
+        fragments = {str(run): lengths for run, lengths in self._fragments.items()}
+        return own | prefixed({"classes": self.classes.state(), "fragments": fragments})
+
+    def absorb(self, state: State) -> Array:
+        """Add the figures of the reads that come next. Returns the number here of each of their classes."""
+        self.counts += state["counts"]
+        self.unique += int(state["unique"])
+        self.lengths += state["lengths"]
+        for run, lengths in part_of(state, "fragments").items():
+            self._measure(int(run), lengths)
+        return self.classes.absorb(part_of(state, "classes"))
 
     @property
     def header(self) -> bus.BusHeader:

@@ -8,7 +8,7 @@ from splitpy.assay.technology import is_bulk, parse_technology
 from splitpy.core.errors import UsageError
 from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES
-from splitpy.mapping.samples import Samples, read_samples
+from splitpy.formats.samples import Samples, read_samples
 
 _HOLD_THEIR_MATES = (".bam", ".cram", ".ubam")
 

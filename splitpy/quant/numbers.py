@@ -8,27 +8,27 @@ import numpy as np
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
+from splitpy.formats.cells import has_number, words
 from splitpy.formats.text import read_lines
 
 LARGEST = 1e15  # whole numbers up to here are exact
-_WORD = re.compile(r'[^\s",;\ufeff\u200b]+')
 _NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _PROBABILITY_SUM = 1.001  # priors that sum to more are counts
 
 
 def numbers_on(line: str, place: str) -> list[float]:
     """Spaces, tabs, commas or semicolons part them. A comment or a line of empty cells has none."""
-    words = _WORD.findall(line)
-    if words and words[0].startswith(("#", "%")):
+    cells = words(line)
+    if cells and cells[0].startswith("%"):
         return []
-    for word in words:
+    for word in cells:
         if not _NUMBER.fullmatch(word) or float(word) > LARGEST:
             raise DataError(f'{place}: expected a number from 0 to {LARGEST:g}, but found "{word[:40]}"')
-    return [float(word) for word in words]
+    return [float(word) for word in cells]
 
 
 def read_number_lines(path: StrPath) -> Iterator[tuple[int, Array]]:
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, has_number):
         if values := numbers_on(line, f"{path}:{number}"):
             yield number, np.array(values)
 

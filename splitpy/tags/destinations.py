@@ -1,6 +1,5 @@
 """Where each record of a split goes: standard output, named files, demultiplexed files or BAM."""
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from splitpy.assay.layout import Part
 from splitpy.assay.model import Assay, Stage
 from splitpy.assay.reformat import reformat_of
 from splitpy.core.buffers import Buffer
-from splitpy.core.errors import DataError, UsageError, warn
+from splitpy.core.errors import UsageError, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
 from splitpy.core.pool import Turn
@@ -109,6 +108,7 @@ class Destinations:
     def _open(self, path: str) -> int:
         gzip = self.gzip and path != STANDARD_STREAM
         self.sinks.append(MaybeGzipped(self._outputs, path, gzip=gzip, level=self.options.level))
+        self.sinks[-1].output.stay_inside_records()
         return len(self.sinks) - 1
 
     def _open_main(self) -> None:
@@ -159,13 +159,6 @@ class Destinations:
     def finish(self) -> None:
         if self.gatherer:
             self.gatherer.flush()
-
-    def spoil_streams(self) -> None:
-        """End each pipe inside a record, so that its reader cannot take a failed run for a whole one."""
-        for sink in self.sinks:
-            if sink.output.is_stream and sink.output.size and not self.options.fasta:
-                with contextlib.suppress(OSError, DataError):
-                    sink.write(b"@splitpy-stopped-on-an-error\n")
 
 
 class Writer:

@@ -1,14 +1,17 @@
 """From raw reads to those that the mapper takes, with no text between, and the account of the others."""
 
 import threading
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from splitpy.assay.model import Assay
 from splitpy.core.buffers import Buffer
+from splitpy.core.interner import Interner
 from splitpy.core.kernel import Array
 from splitpy.core.pool import Turn
+from splitpy.core.state import State, part_of, prefixed
 from splitpy.formats.chunks import RECORD, Reads
 from splitpy.formats.reads import Batch
 from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH
@@ -34,6 +37,35 @@ class Feed:
     def worker(self) -> "FeedWorker":
         self._workers.append(FeedWorker(self))
         return self._workers[-1]
+
+    @property
+    def numberings(self) -> dict[str, Interner]:
+        """The tables of sequential barcodes, whose numbers depend on every earlier read."""
+        tables = {}
+        for depth, program in enumerate(self.programs):
+            if program.stage.assign and not program.radix:
+                tables[f"barcodes {depth}"] = program.numbering.seen
+            if program.stage.sub_assign:
+                tables[f"subsets {depth}"] = program.numbering.subsets
+        return tables
+
+    def state(self) -> State:
+        counters = filter(None, (worker.ligation for worker in self._workers))
+        masks = sum((counter.counts for counter in counters), Counter[int]())
+        parts = {"ledger": self.ledger.state(), "before": self.before.state()}
+        parts |= {"after": after.state()} if (after := self.after) else {}
+        own = {"ligation": np.array([*masks.items()], np.int64).reshape(-1, 2)}
+        return own | prefixed(parts)
+
+    def absorb(self, state: State) -> None:
+        """Add the figures of another process, as if a worker here had made them."""
+        worker = self._workers[0] if self._workers else self.worker()
+        self.ledger.absorb(part_of(state, "ledger"))
+        worker.before.absorb(part_of(state, "before"))
+        if worker.ligation:
+            worker.ligation.counts.update(dict(state["ligation"].tolist()))
+        if (preparer := worker.engine.preparer) and preparer.after and self.assay.trim:
+            preparer.after.absorb(part_of(state, "after"))
 
     @property
     def reads_in(self) -> int:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.errors import warn
+from splitpy.core.state import State
 from splitpy.tags.compile import Program
 from splitpy.tags.engine import Engine
 from splitpy.tags.fates import CAUSES
@@ -39,6 +40,16 @@ class Ledger:
             self._early += np.bincount(engine.preparer.fates, minlength=len(self._early))
         for counts, level in zip(self._counts, engine.levels, strict=True):
             counts += np.bincount(level.fates, minlength=len(counts))
+
+    def state(self) -> State:
+        totals = {"reads": np.array([self.reads_in, self.written]), "early": self._early}
+        return totals | {f"level {depth}": counts for depth, counts in enumerate(self._counts)}
+
+    def absorb(self, state: State) -> None:
+        self.reads_in, self.written = (state["reads"] + [self.reads_in, self.written]).tolist()
+        self._early += state["early"]
+        for depth, counts in enumerate(self._counts):
+            counts += state[f"level {depth}"]
 
     @property
     def losses(self) -> list[Loss]:

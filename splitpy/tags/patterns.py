@@ -16,6 +16,7 @@ from splitpy.core.buffers import PAD
 from splitpy.core.dna import LETTERS
 from splitpy.core.intrinsics import load_u64
 from splitpy.core.kernel import Array, Row, kernel, widen
+from splitpy.core.limits import TABLE_BYTES, size_text
 from splitpy.formats.chunks import SPAN
 from splitpy.formats.sequence_list import PackedBlock
 from splitpy.tags.tail import Tail, Words, put, put_number, put_word
@@ -165,7 +166,17 @@ def _cuts(tag: Tag) -> Iterator[tuple[int, int, Tolerance]]:
             yield anchor, kept, Tolerance(mismatches, 0, mismatches)
 
 
+def require_table_room(size: int, tag: Tag) -> None:
+    if size > TABLE_BYTES:
+        raise tag.place.error(
+            f"with these tags the tables pass the limit of {size_text(TABLE_BYTES)}: "
+            "allow fewer errors or partial lengths, or list fewer sequences"
+        )
+
+
 class _PatternBuilder:
+    BYTES_EACH = 32  # with its entry in a table
+
     def __init__(self, count: int) -> None:
         self.blocks: list[PackedBlock] = []
         self.bytes = self.count = 0
@@ -225,9 +236,11 @@ def _shared_fields(tag: Tag, most: int, names: Names, words: Words) -> dict[str,
 
 def compile_patterns(stage: Stage, names: Names, words: Words) -> tuple[Patterns, list[Sought]]:
     limits = finds_by_name(stage)
-    builder = _PatternBuilder(
-        sum(len(tag.sequences) * (1 + tag.revcomp) * len(list(_cuts(tag))) for tag in stage.tags)
-    )
+    count = 0
+    for tag in stage.tags:
+        count += len(tag.sequences) * (1 + tag.revcomp) * len(list(_cuts(tag)))
+        require_table_room(count * _PatternBuilder.BYTES_EACH, tag)
+    builder = _PatternBuilder(count)
     rules: list[tuple[object, ...]] = []
     sought: list[Sought] = []
     for tag in stage.tags:

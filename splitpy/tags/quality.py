@@ -7,6 +7,7 @@ import numpy as np
 from splitpy.core.buffers import Buffer
 from splitpy.core.intrinsics import leading_zeros, load_u64
 from splitpy.core.kernel import Array, kernel, widen
+from splitpy.core.state import State
 from splitpy.formats.chunks import NO_QUALITIES, Reads
 
 EXACT_BITS = 10
@@ -88,6 +89,13 @@ class QualityProfile:
         self._sums += other._sums
         self._bases += other._bases
         return self
+
+    def state(self) -> State:
+        return {"lengths": self._lengths, "sums": self._sums, "bases": self._bases}
+
+    def absorb(self, state: State) -> None:
+        for name, own in self.state().items():
+            own += state[name]
 
     def summary(self) -> list[dict[str, Any]]:
         """For each file, ready for JSON: `reads`, `bases`, `mean_quality` and `lengths`.

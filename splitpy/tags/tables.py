@@ -18,7 +18,15 @@ from splitpy.assay.names import Names
 from splitpy.core.dna import low_bits
 from splitpy.core.intrinsics import popcount
 from splitpy.core.kernel import Array, Row, kernel
-from splitpy.tags.patterns import FAR, NEIGHBOUR, Patterns, Sought, compile_neighbour, window
+from splitpy.tags.patterns import (
+    FAR,
+    NEIGHBOUR,
+    Patterns,
+    Sought,
+    compile_neighbour,
+    require_table_room,
+    window,
+)
 
 MOST_VARIANTS = 1 << 19  # in one expanded table; beyond this, seeds are quicker to build and to probe
 _MOST_VARIANTS_IN_ALL = 1 << 23
@@ -270,9 +278,9 @@ def compile_tables(
 ) -> tuple[Tables, list[TableSize]]:
     planned: list[tuple[Array, _Keys, list[slice]]] = []
     sizes: list[TableSize] = []
+    expanded = 0
     used = [0, 0, 0]  # of the filter, the buckets and the entries
     for rules, members in pattern_sets(patterns, sought):
-        expanded = sum(size.entries for size in sizes if size.kind == "expanded")
         rows, keys = _plan(
             patterns, rules, members, names, min(MOST_VARIANTS, _MOST_VARIANTS_IN_ALL - expanded)
         )
@@ -291,6 +299,8 @@ def compile_tables(
         used = [span.stop for span in spans]
         planned.append((rows, keys, spans))
         kind = "seeded" if keys.owners is keys.members else "expanded"
+        expanded += entries * (kind == "expanded")
+        require_table_room(used[0] + 4 * used[1] + 8 * used[2], rules[0].tag)
         sizes.append(TableSize(rules, kind, len(members), entries, needed[0] + 4 * needed[1] + 8 * entries))
     arrays: tuple[Array, Array, Array] = (
         np.zeros(used[0], np.uint8),

@@ -62,11 +62,11 @@ def count(
     """
     import anndata
 
-    from splitpy.workflows.count.job import run_count
     from splitpy.workflows.count.options import CountOptions
+    from splitpy.workflows.count.start import start_count
     from splitpy.workflows.split_options import listed
 
     if flags.get("h5ad") is False:
         raise UsageError("count returns the h5ad file's content, so h5ad cannot be False")
     options = CountOptions.of({**flags, "index": index, "t2g": t2g, "output": output, "h5ad": True})
-    return anndata.read_h5ad(run_count(listed(reads), options).h5ad)
+    return anndata.read_h5ad(start_count(listed(reads), options).h5ad)

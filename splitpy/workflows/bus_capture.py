@@ -13,7 +13,7 @@ from splitpy.bus.sets import count_classes, translated
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Outputs, StrPath
-from splitpy.formats.bus import MOST_BASES, BusHeader, BusReader, Records, writing_records
+from splitpy.formats.bus import MOST_BASES, BusHeader, BusReader, Records, start_records
 from splitpy.formats.ec import read_classes
 from splitpy.formats.onlist import Column
 from splitpy.formats.t2g import read_names
@@ -86,12 +86,12 @@ def capture(
         classes = _listed_classes(listed, *tables) if by == "transcripts" else None
         matches = _matcher(listed, by, reader.header) if classes is None else lambda some: classes[some["ec"]]
         known = count_classes(ecmap, txnames) if classes is None else len(classes)
-        with writing_records(target, reader.header):
-            for records in checked_batches(reader, classes=known):
-                wanted = selected(records, matches(records) != complement)
-                target.write(wanted)
-                kept += len(wanted)
-                reads += int(wanted["count"].sum())
-                all_reads += int(records["count"].sum())
+        start_records(target, reader.header)
+        for records in checked_batches(reader, classes=known):
+            wanted = selected(records, matches(records) != complement)
+            target.write(wanted)
+            kept += len(wanted)
+            reads += int(wanted["count"].sum())
+            all_reads += int(records["count"].sum())
     note(f"captured {kept:,} of {reader.records:,} records, with {reads:,} of {all_reads:,} reads")
     return CaptureSummary(kept, reads, reader.records - kept, all_reads - reads)

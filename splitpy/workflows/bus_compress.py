@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from splitpy.bus.batches import BY_UMI, checked_batches
 from splitpy.core.errors import DataError, UsageError, note
 from splitpy.core.outputs import Outputs, StrPath
-from splitpy.formats.bus import BusReader, writing_records
+from splitpy.formats.bus import BusReader, start_records
 from splitpy.formats.busz import FRAME_STEP, LARGEST_FRAME, Compressor, is_frame_size
 
 _LARGEST_CHUNK = 1 << 25
@@ -43,7 +43,7 @@ def decompress(*, files: Sequence[StrPath], output: StrPath) -> int:
         if not reader.is_compressed:
             raise DataError(f"{reader.name}: is a BUS file that is not compressed as BUSZ")
         target = outputs.open(output)
-        with writing_records(target, reader.header):
-            for records in reader.batches():
-                target.write(records)
+        start_records(target, reader.header)
+        for records in reader.batches():
+            target.write(records)
     return reader.records

@@ -13,7 +13,7 @@ from splitpy.bus.text import barcode_lines
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
-from splitpy.formats.bus import BusReader, writing_records
+from splitpy.formats.bus import BusReader, start_records
 from splitpy.formats.onlist import SHIPPED, Column, read_onlist, shipped_onlist
 
 _SUSPICIOUS_SHARE = 0.1  # of reads kept
@@ -98,14 +98,14 @@ def correct(
         with BusReader(files, "correcting") as reader:
             check_onlist_length(onlist, columns, reader)
             changes = _Dump(dump_file, reader.header.barcode_length) if dump_file else None
-            with writing_records(target, reader.header):
-                for records in reader.batches(1 << 14):
-                    originals = np.empty(len(records), np.uint64)
-                    kept = records[: correct_records(table, records, not exact, originals, fates)]
-                    target.write(kept)
-                    if changes:
-                        changed = np.flatnonzero(kept["barcode"] != originals[: len(kept)])
-                        changes.write(originals[changed], kept["barcode"][changed])
+            start_records(target, reader.header)
+            for records in reader.batches(1 << 14):
+                originals = np.empty(len(records), np.uint64)
+                kept = records[: correct_records(table, records, not exact, originals, fates)]
+                target.write(kept)
+                if changes:
+                    changed = np.flatnonzero(kept["barcode"] != originals[: len(kept)])
+                    changes.write(originals[changed], kept["barcode"][changed])
 
     summary = CorrectSummary(*fates[:, 1].tolist())
     note(
@@ -128,13 +128,13 @@ def replace(*, files: Sequence[StrPath], output: StrPath, table: StrPath, dump: 
         with BusReader(files, "replacing barcodes") as reader:
             replacer = Replacer(replacements, reader.header.barcode_length)
             changes = _Dump(dump_file, reader.header.barcode_length) if dump_file else None
-            with writing_records(target, reader.header._replace(barcode_length=replacer.new_length)):
-                for records in reader.batches():
-                    barcodes, listed = replacer.replace(records["barcode"])
-                    if changes:
-                        changes.write(records["barcode"][listed], barcodes[listed])
-                    records["barcode"] = barcodes
-                    target.write(records)
-                    replaced += int(listed.sum())
+            start_records(target, reader.header._replace(barcode_length=replacer.new_length))
+            for records in reader.batches():
+                barcodes, listed = replacer.replace(records["barcode"])
+                if changes:
+                    changes.write(records["barcode"][listed], barcodes[listed])
+                records["barcode"] = barcodes
+                target.write(records)
+                replaced += int(listed.sum())
     note(f"replaced the barcode in {replaced:,} of {reader.records:,} records")
     return replaced

@@ -53,6 +53,7 @@ def extract(
     fastqs: Sequence[StrPath],
     files_per_run: int,
     exclude: bool = False,
+    no_name_check: bool = False,
     threads: int = 1,
 ) -> int:
     """Write the reads that the records' flags number, or with `exclude` the others. Returns how many.
@@ -90,7 +91,7 @@ def extract(
     with Outputs([*files, *fastqs]) as outputs, BusReader(files) as reader:
         sinks = [MaybeGzipped(outputs, os.path.join(output, f"{n + 1}.fastq.gz")) for n in range(len(fastqs))]
         numbers = _ReadNumbers(reader)
-        with ReadSource(runs, files_per_run) as source:
+        with ReadSource(runs, files_per_run, check_names=not no_name_check) as source:
             run_ordered(source.taker, make_worker, threads)
         numbers.take(source.count)
         if len(numbers.held):

@@ -16,7 +16,7 @@ from splitpy.core.kernel import Array
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.core.progress import Progress
 from splitpy.formats import coverage
-from splitpy.formats.bus import RECORD, BusReader, Records, writing_records
+from splitpy.formats.bus import RECORD, BusReader, Records, start_records
 from splitpy.formats.ec import Sets, read_classes, write_classes
 from splitpy.formats.t2g import read_names
 from splitpy.formats.text import read_lines
@@ -164,12 +164,12 @@ def merge(*, files: Sequence[StrPath], output: StrPath, ecmap: StrPath, txnames:
         classes = Interner()
         starts, items = read_classes(ecmap, len(read_names(txnames)))
         class_of = classes.add_all(items, starts)
-        with writing_records(target, reader.header):
-            for records in whole_runs(checked_batches(reader, BY_FLAGS, len(class_of)), "flags"):
-                records["ec"] = class_of[records["ec"]]
-                united = united_by_read(records, classes)
-                target.write(united)
-                reads += len(united)
+        start_records(target, reader.header)
+        for records in whole_runs(checked_batches(reader, BY_FLAGS, len(class_of)), "flags"):
+            records["ec"] = class_of[records["ec"]]
+            united = united_by_read(records, classes)
+            target.write(united)
+            reads += len(united)
         write_classes(ec_file, *interned(classes))
     note(f"merged {reader.records:,} records into {reads:,} reads")
     return reads

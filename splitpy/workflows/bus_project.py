@@ -11,7 +11,7 @@ from splitpy.bus.regroup import summed_by_class
 from splitpy.bus.sets import count_classes, distinct_in_order, read_class_genes
 from splitpy.core.errors import DataError, UsageError, note
 from splitpy.core.outputs import Outputs, StrPath
-from splitpy.formats.bus import BusReader, writing_records
+from splitpy.formats.bus import BusReader, start_records
 from splitpy.formats.ec import write_classes
 
 
@@ -35,14 +35,14 @@ def project(
     with Outputs([*files, *tables]) as outputs, BusReader(files, "projecting") as reader:
         target, classes = outputs.open(output), count_classes(ecmap, txnames)
         sources, destinations = read_map(table, field, reader.header)
-        with writing_records(target, reader.header):
-            for records in checked_batches(reader, classes=classes):
-                values = records[field].astype(np.uint64)
-                rows = np.searchsorted(sources, values).clip(max=len(sources) - 1)
-                listed = sources[rows] == values
-                records[field] = np.where(listed, destinations[rows], values)
-                target.write(records)
-                replaced += int(listed.sum())
+        start_records(target, reader.header)
+        for records in checked_batches(reader, classes=classes):
+            values = records[field].astype(np.uint64)
+            rows = np.searchsorted(sources, values).clip(max=len(sources) - 1)
+            listed = sources[rows] == values
+            records[field] = np.where(listed, destinations[rows], values)
+            target.write(records)
+            replaced += int(listed.sum())
     note(f"{table} lists the {FIELD_NAMES[field]} of {replaced:,} of {reader.records:,} records")
     return replaced
 
@@ -65,13 +65,13 @@ def project_to_genes(
         gene_sets, number_of = distinct_in_order(class_genes)
         write_classes(ec_file, *gene_sets)
         gene_file.write_text("".join(f"{gene}\n" for gene in genes))
-        with writing_records(target, reader.header):
-            for records in whole_runs(checked_batches(reader, BY_UMI, len(number_of)), "barcode", "umi"):
-                records["ec"] = number_of[records["ec"]]
-                dropped += int(records["count"][records["ec"] < 0].sum())
-                summed = summed_by_class(selected(records, records["ec"] >= 0))
-                target.write(summed)
-                written += len(summed)
+        start_records(target, reader.header)
+        for records in whole_runs(checked_batches(reader, BY_UMI, len(number_of)), "barcode", "umi"):
+            records["ec"] = number_of[records["ec"]]
+            dropped += int(records["count"][records["ec"] < 0].sum())
+            summed = summed_by_class(selected(records, records["ec"] >= 0))
+            target.write(summed)
+            written += len(summed)
     note(
         f"projected {reader.records:,} records into {written:,}; dropped {dropped:,} reads that have no gene"
     )
@@ -92,11 +92,11 @@ def remove_linker(
         if end - start == length:
             raise UsageError(f"bases {start} to {end} are the whole barcode: choose a section with -s and -e")
         after, left = length - end, length - (end - start)
-        with writing_records(target, reader.header._replace(barcode_length=left)):
-            for records in reader.batches():
-                barcodes = records["barcode"]
-                before = barcodes >> np.uint64(2 * (length - start))  # with any sample prefix
-                records["barcode"] = before << np.uint64(2 * after) | barcodes & np.uint64(4**after - 1)
-                target.write(records)
+        start_records(target, reader.header._replace(barcode_length=left))
+        for records in reader.batches():
+            barcodes = records["barcode"]
+            before = barcodes >> np.uint64(2 * (length - start))  # with any sample prefix
+            records["barcode"] = before << np.uint64(2 * after) | barcodes & np.uint64(4**after - 1)
+            target.write(records)
     note(f"cut the barcodes of {reader.records:,} records from {length} bases to {left}")
     return left

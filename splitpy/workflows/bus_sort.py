@@ -8,7 +8,7 @@ from splitpy.bus.sort import Sorter
 from splitpy.bus.spill import Spill
 from splitpy.core.errors import note
 from splitpy.core.outputs import Output, Outputs, StrPath
-from splitpy.formats.bus import BusReader, writing_records
+from splitpy.formats.bus import BusReader, start_records
 
 _AMPLE_MEMORY = 256 << 20
 
@@ -35,24 +35,25 @@ def sort(
     output: StrPath,
     order: str = "barcode",
     keep_flags: bool = True,
-    memory: int = 4 << 30,
+    memory: int | None = None,
     temp: StrPath | None = None,
     threads: int = 1,
 ) -> int:
     """Sort records, and join those that differ only in their counts. Returns how many are written.
 
     order: barcode, umi, count, flags or flags-bc.
-    memory: the most bytes of records to hold at once.
+    memory: the most bytes of records to hold at once. By default few, and the rest go to disk.
     temp: a folder for what does not fit, or a prefix of file names in one. Beside the output by default.
     """
     with Outputs(files) as outputs:
         target = outputs.open(output)
         with Spill(_spill_folder(temp, target)) as spill:
-            memory = _useful_memory(files, memory)
+            memory = memory and _useful_memory(files, memory)
             sorter = Sorter(order=order, keep_flags=keep_flags, memory=memory, threads=threads, spill=spill)
             if temp is not None:
                 spill.check()
-            with BusReader(files, "sorting") as reader, writing_records(target, reader.header):
+            with BusReader(files, "sorting") as reader:
+                start_records(target, reader.header)
                 sorter.add_all(reader)
                 reader.end_progress()
                 written = sorter.write(target)

@@ -8,7 +8,7 @@ from splitpy.bus.text import write_records
 from splitpy.core.errors import DataError, note
 from splitpy.core.outputs import Outputs, StrPath
 from splitpy.core.progress import Progress
-from splitpy.formats.bus import BusReader, writing_records
+from splitpy.formats.bus import BusReader, start_records
 
 
 def text(
@@ -39,9 +39,9 @@ def from_text(*, files: Sequence[StrPath], output: StrPath) -> int:
         if (first := next(batches, None)) is None:
             names = ", ".join(map(str, files))
             raise DataError(f"{names}: holds no records, so the lengths of barcode and UMI are unknown")
-        with writing_records(target, parser.header):
-            for records in itertools.chain([first], batches):
-                target.write(records)
-                progress.advance(len(records))
+        start_records(target, parser.header)
+        for records in itertools.chain([first], batches):
+            target.write(records)
+            progress.advance(len(records))
     note(f"converted {progress.done:,} records")
     return progress.done

@@ -7,7 +7,7 @@ from splitpy.bus.sets import read_class_genes
 from splitpy.bus.umis import correct_umis
 from splitpy.core.errors import note
 from splitpy.core.outputs import Outputs, StrPath
-from splitpy.formats.bus import BusReader, writing_records
+from splitpy.formats.bus import BusReader, start_records
 
 
 def umicorrect(
@@ -18,10 +18,10 @@ def umicorrect(
     with Outputs([*files, genemap, ecmap, txnames]) as outputs, BusReader(files, "correcting UMIs") as reader:
         target = outputs.open(output)
         class_genes, _ = read_class_genes(genemap, ecmap, txnames)
-        with writing_records(target, reader.header):
-            for records in whole_runs(checked_batches(reader, BY_UMI, len(class_genes.sizes)), "barcode"):
-                corrected, seen, changed = correct_umis(records, class_genes, reader.header.umi_length)
-                target.write(corrected)
-                umis, copies = umis + seen, copies + changed
+        start_records(target, reader.header)
+        for records in whole_runs(checked_batches(reader, BY_UMI, len(class_genes.sizes)), "barcode"):
+            corrected, seen, changed = correct_umis(records, class_genes, reader.header.umi_length)
+            target.write(corrected)
+            umis, copies = umis + seen, copies + changed
     note(f"corrected {copies:,} of {umis:,} UMIs")
     return copies

@@ -10,7 +10,7 @@ from splitpy.assay.values import bases
 from splitpy.core.errors import DataError, UsageError, warn
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
 from splitpy.formats.bgzf import MaybeGzipped
-from splitpy.formats.text import read_line_blocks
+from splitpy.formats.text import read_raw_blocks
 from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH, Spelling
 from splitpy.tags.decode import Decoder, Listed, Reading, readings_of_config, readings_of_mapping
 from splitpy.tags.radix import check_fit
@@ -78,7 +78,7 @@ def decode(
     with Outputs([*texts, config or mapping or ""]) as outputs:
         sink = MaybeGzipped(outputs, output)
         for path in texts:
-            for lines in read_line_blocks(path):
+            for lines in read_raw_blocks(path):
                 decoded = decoder.decode(lines)
                 if strict and decoder.unknown:
                     raise DataError(

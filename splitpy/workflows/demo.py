@@ -89,6 +89,4 @@ def demo(*, folder: StrPath = "splitpy-demo", seed: int = 1, threads: int = 2) -
     result = run_count(reads, options)
     cells = read_counts(counts / tree.FILTERED / "cells_x_genes", ".total.mtx")
     verdict = judge(cells, Truth.load(run).as_counted(), with_introns=True, cells=cells.barcodes)
-    return DemoResult(
-        result.run.input_reads, result.run.counted_reads, verdict, result.h5ad, counts / tree.REPORT
-    )
+    return DemoResult(result.reads, result.counted_reads, verdict, result.h5ad, counts / tree.REPORT)

@@ -1,13 +1,15 @@
 """The first reads of some files, in memory, to be tried in any order."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from splitpy.core.buffers import PAD
+from splitpy.core.pipe_group import PipeGroup
+from splitpy.core.pool import map_ordered
 from splitpy.formats.chunks import NO_QUALITIES, RECORD, Reads
 from splitpy.formats.reads import Batch, ReadSource
 
@@ -42,9 +44,9 @@ def side_by_side(pieces: Sequence[Reads]) -> Reads:
     return Reads(text, np.hstack([some[:count] for some in records]))
 
 
-def _first_reads(path: str, count: int) -> Reads:
+def _first_reads(path: str, count: int, pipes: PipeGroup) -> Reads:
     pieces = [Reads(np.zeros(0, np.uint8), np.zeros((0, 1), RECORD))]
-    with ReadSource([[path]], 1, limit=count) as source:
+    with ReadSource([[path]], 1, limit=count, pipes=pipes) as source:
         for batch in source:
             pieces.append(Reads(batch.text.array[: batch.size].copy(), batch.reads.records.copy()))
             if sum(len(piece.text) for piece in pieces) > _MOST_BYTES:
@@ -54,8 +56,10 @@ def _first_reads(path: str, count: int) -> Reads:
 
 def first_reads(paths: Sequence[str], count: int) -> list[Reads]:
     """Each file apart, as they need not be mates, and all at once, as one program may feed their pipes."""
-    with ThreadPoolExecutor(len(paths) or 1) as pool:
-        return list(pool.map(_first_reads, paths, itertools.repeat(count)))
+    found: list[Reads] = []
+    with contextlib.closing(PipeGroup(paths)) as pipes:
+        map_ordered(lambda path: _first_reads(path, count, pipes), paths, len(paths) or 1, found.append)
+    return found
 
 
 def mates_in_stream(reads: Reads) -> int:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from splitpy.core.outputs import StrPath
-from splitpy.formats.reads import Batch, ReadSource
+from splitpy.formats.reads import Batch
 from splitpy.tags.engine import Engine, Level
 from splitpy.tags.fates import CAUSES
 from splitpy.tags.ledger import Ledger, describe
@@ -115,7 +115,7 @@ def explain(reads: Sequence[StrPath], *, show: int = 10, colour: bool | None = N
         soft_wrap=True,
     )
     lines: list[Text] = []
-    with ReadSource(job.runs, job.assay.files, job.options.num_reads or DEFAULT_SAMPLE) as source:
+    with job.source(job.options.num_reads or DEFAULT_SAMPLE) as source:
         for batch in source:
             engine.run(batch, lambda _: contextlib.nullcontext())
             if step:

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from splitpy.assay.layout import Strand
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
-from splitpy.core.outputs import Outputs, StrPath
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.pipe_group import is_pipe
 from splitpy.core.pool import Turn
 from splitpy.formats import coverage
 from splitpy.formats.chunks import Reads
 from splitpy.formats.reads import Batch, ReadSource
+from splitpy.formats.streams import display_name
 from splitpy.mapping.coverage import CoverageWriter
 from splitpy.mapping.job import BATCH_BYTES, OPTIONAL_FILES, MapJob, open_index
 from splitpy.mapping.outcomes import MapReport, poor_mapping
@@ -46,6 +48,7 @@ def map_reads(
     paired: bool | None = None,
     tag: str | None = None,
     interleaved: bool = False,
+    no_name_check: bool = False,
     bam: bool = False,
     number_reads: bool = False,
     max_reads: int | None = None,
@@ -87,8 +90,11 @@ def map_reads(
             job.files[coverage.FILE_NAME] = outputs.open(os.path.join(output, coverage.FILE_NAME))
             header = coverage.CoverageHeader(opened.summary.k, dfk_onlist, opened.summary.ignored_kmers > 0)
             job.mapping.coverage = CoverageWriter(job.files[coverage.FILE_NAME], header)
-        with ReadSource(plan.samples.runs, plan.layout.files, max_reads, BATCH_BYTES, lanes) as source:
+        runs, files = plan.samples.runs, plan.layout.files
+        with ReadSource(runs, files, max_reads, BATCH_BYTES, lanes, check_names=not no_name_check) as source:
             job.run(source, lambda: _AsRead(verbose), threads)
+        if not source.count and (runs[0][0] == STANDARD_STREAM or is_pipe(runs[0][0])):
+            raise DataError(f"{display_name(runs[0][0])}: holds no reads: did the step before it fail?")
         if job.mapping.coverage:
             job.mapping.coverage.finish()
         report = job.finish(call)

@@ -15,7 +15,7 @@ from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.bam_writer import bam_header, parse_read_group
 from splitpy.formats.bgzf import MaybeGzipped
 from splitpy.formats.reads import Batch, ReadSource, group_runs
-from splitpy.formats.text import read_lines
+from splitpy.formats.samples import read_samples
 from splitpy.tags.barcodes import DEFAULT_BARCODE_LENGTH
 from splitpy.tags.compile import EngineOptions, Program, compile_assay
 from splitpy.tags.destinations import Destinations, WriteOptions, Writer
@@ -51,24 +51,9 @@ def _read_batch_file(paths: Sequence[StrPath], files: int | None) -> tuple[list[
     """The sample and the files of each run."""
     if len(paths) != 1:
         raise UsageError("--remultiplex takes one batch file, with a sample and its files on each line")
-    samples: list[str] = []
-    runs: list[list[str]] = []
-    for number, line in read_lines(paths[0]):
-        cells = [cell.strip(' "') for cell in line.split("\t") if cell.strip()]
-        # Tabs let a path hold blanks.
-        sample, *run = cells if cells[1:] and all(map(os.path.exists, cells[1:])) else line.split()
-        if not sample.startswith("#"):
-            files = files if files and (runs or files > 1) else max(1, len(run))
-            if len(run) != files:
-                raise DataError(
-                    f"{paths[0]}:{number}: expected a sample and {files} files, but found {len(run)}"
-                )
-            for path in (path for path in run if not os.path.exists(path)):
-                raise DataError(f"{paths[0]}:{number}: there is no file {path}")
-            samples.append(sample)
-            runs.append(run)
-    if not runs:
-        raise DataError(f"{paths[0]}: the batch file lists no runs")
+    samples, runs = read_samples(paths[0])
+    if files and files > 1 and len(runs[0]) != files:
+        raise DataError(f"{paths[0]}: each line has {len(runs[0])} read files, but -N is {files}")
     return samples, runs
 
 
@@ -109,6 +94,10 @@ class SplitJob:
         lists = [str(path) for name in LISTS if (path := options.settings.get(name))]
         runs = [path for run in self.runs for path in run]
         self.inputs = [*reads, *runs, *lists, *self.assay.sources, *filter(None, [options.contaminants])]
+
+    def source(self, limit: int | None, batch_bytes: int = 0) -> ReadSource:
+        lanes, check_names = self.options.lanes, not self.options.no_name_check
+        return ReadSource(self.runs, self.assay.files, limit, batch_bytes, lanes, check_names=check_names)
 
     def compile(self) -> list[Program]:
         options = self.options
@@ -182,16 +171,12 @@ def _stream(
         return work
 
     options = job.options
-    with ReadSource(job.runs, job.assay.files, options.num_reads, _BATCH_BYTES, options.lanes) as source:
-        try:
-            destinations.start()
-            run_ordered(source.taker, make_worker, job.options.threads)
-            if steps:
-                steps.finish()
-            destinations.finish()
-        except Exception:
-            destinations.spoil_streams()
-            raise
+    with job.source(options.num_reads, _BATCH_BYTES) as source:
+        destinations.start()
+        run_ordered(source.taker, make_worker, job.options.threads)
+        if steps:
+            steps.finish()
+        destinations.finish()
     return ledger
 
 

@@ -24,6 +24,7 @@ class SplitOptions:
     settings: Mapping[str, FlagValue] = field(default_factory=dict)  # flags that stand for a config's words
     n_fastqs: int | None = None
     inleaved: bool = False
+    no_name_check: bool = False
     remultiplex: bool = False
     num_reads: int | None = None
     threads: int = 1

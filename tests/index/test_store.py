@@ -80,12 +80,14 @@ def test_a_foreign_or_cut_index_says_what_to_do(folder, change, message):
 
 def test_sections_survive_any_split_into_pieces_and_blocks(folder, monkeypatch):
     monkeypatch.setattr(store, "_BLOCK_BYTES", 1024)
-    for size in (0, 127, 128, 129, 1000):
+    for size in (0, 111, 112, 113, 1000):
         with Outputs() as outputs:
             writer = IndexWriter(outputs.open("x.idx"))
+            writer.append("names", store.join_names(["a"]))
+            writer.append("lengths", np.ones(1))
             for piece in np.array_split(np.arange(size), 3):
                 writer.append("text", piece)
-            writer.finish(Summary(31, 17, 0))
+            writer.finish(Summary(31, 17, 1, targets_only=True))
         index = Index("x.idx")
         index.verify(2)
         assert index["text"].tolist() == list(range(size))

@@ -29,7 +29,9 @@ class FitLook:
 
     copy_if_wanted = staticmethod(copy_if_wanted)
 
-    def __init__(self, plan: CountPlan, table: OnlistTable | None) -> None:
+    def __init__(
+        self, plan: CountPlan, table: OnlistTable | None, positions: FitCheck, *, has_first_run: bool
+    ) -> None:
         library, mapping = plan.library, plan.library.mapping
         self.has_tags, self.table = bool(library.assay.stages), table
         is_own = library.correction is Correction.FILE
@@ -49,7 +51,7 @@ class FitLook:
             lists_few_cells=is_own and listed < _FEW_CELLS,
         )
         self.cuts = compile_layout(mapping.layout)
-        self.positions = FitCheck(mapping.layout, library.flag, mapping.samples.runs)
+        self.positions, self.has_first_run = positions, has_first_run
 
     @contextlib.contextmanager
     def _advising(self) -> Iterator[None]:
@@ -76,13 +78,15 @@ class FitLook:
         if not self.has_tags and len(kept.records):
             with self._advising():
                 self.positions.see(kept, batch.run)
-        if self.first.wants_more:
+        if self.has_first_run and self.first.wants_more:
             fitting = len(kept.records) if self.table is None else self._listed(kept, self.table)
             self.first.see(batch.count, fitting)
 
-    def finish(self, lengths: np.ndarray) -> None:
-        with self._advising():
-            self.positions.finish(lengths)
+    def finish(self, lengths: np.ndarray | None) -> None:
+        """`lengths` are those of `Mapping`, once it has seen every read."""
+        if lengths is not None:
+            with self._advising():
+                self.positions.finish(lengths)
         self.first.finish()
 
 
@@ -105,8 +109,8 @@ class DiskLook:
     # Joining equal records seldom leaves less than this of them.
     _SORTED_SHARE = 0.2
 
-    def __init__(self, plan: CountPlan, staging: Path, scratch: Path) -> None:
-        self.options, self.staging, self.scratch = plan.options, staging, scratch
+    def __init__(self, plan: CountPlan, staging: Path, scratch: Path, memory: int) -> None:
+        self.options, self.staging, self.scratch, self.memory = plan.options, staging, scratch, memory
         self.records = 0
 
     def see(self, batch: Batch, records: int) -> None:
@@ -117,5 +121,5 @@ class DiskLook:
         share = max(batch.share or 0, reads / options.num_reads if options.num_reads else 0)
         to_come = self.records * bus.RECORD.itemsize * (1 / share - 1)
         require_room(self.staging, to_come * (self._SORTED_SHARE + (not options.delete_bus)), options.output)
-        if to_come > options.memory:
+        if to_come > self.memory:
             require_room(self.scratch, to_come * self._SORTED_SHARE, options.tmp or options.output)

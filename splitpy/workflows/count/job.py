@@ -34,14 +34,15 @@ from splitpy.workflows.count.matrices import Counted, Counts, count_records, qua
 from splitpy.workflows.count.options import CountOptions
 from splitpy.workflows.count.plan import CountPlan, make_plan
 from splitpy.workflows.count.records import Rewriter, part_by_umi
-from splitpy.workflows.count.stream import Streamed, stream_reads
+from splitpy.workflows.count.stream import Filler, Streamed, map_here, stream_reads
 
 Step = tuple[str, Callable[[], object]]
 _ONLIST_INFLATES = 5  # times, about
 
 
 class CountResult(NamedTuple):
-    run: Run
+    reads: int
+    counted_reads: int
     cells: int | None  # None where none were told from the other barcodes
     h5ad: Path  # the main matrix's, if h5ad files were written
 
@@ -54,8 +55,8 @@ class _Job:
     streamed: Streamed
     sizes: Sizes
 
-    def __init__(self, plan: CountPlan) -> None:
-        self.plan, self.options = plan, plan.options
+    def __init__(self, plan: CountPlan, fill: Filler = map_here) -> None:
+        self.plan, self.options, self.fill = plan, plan.options, fill
         self.first = tree.BY_PRIMER if plan.merges_primers else tree.MAIN
         self.is_parted = bool(plan.library.mapping.layout.tag)
         # The report and --filter are about this one.
@@ -116,7 +117,7 @@ class _Job:
                 size = _ONLIST_INFLATES * os.path.getsize(library.onlist)
                 require_room(self.staging, size, self.options.output)
                 copying = aside.submit(self._copy_onlist, library.onlist)
-            self.streamed = stream_reads(self.plan, self.staging, self.scratch, target)
+            self.streamed = stream_reads(self.plan, self.staging, self.scratch, target, self.fill)
         if copying:
             copying.result()
         self.corrected, mapped = self.streamed.corrected, self.streamed.mapped
@@ -270,19 +271,26 @@ def _run_steps(job: _Job, warnings: Sequence[str], started: datetime.datetime) -
     return run
 
 
-def list_steps(reads: Sequence[StrPath], options: CountOptions) -> list[str]:
-    """What `run_count` would do, after the same checks."""
-    steps = [text for text, _ in _Job(make_plan(reads, options)).steps()]
-    return [*steps, f"write {os.path.join(options.output, tree.REPORT)}"]
+def steps_of(plan: CountPlan) -> list[str]:
+    return [
+        *(text for text, _ in _Job(plan).steps()),
+        f"write {os.path.join(plan.options.output, tree.REPORT)}",
+    ]
 
 
-def run_count(reads: Sequence[StrPath], options: CountOptions) -> CountResult:
+def run_count(
+    reads: Sequence[StrPath],
+    options: CountOptions,
+    filler: Callable[[CountPlan], Filler] = lambda _: map_here,
+) -> CountResult:
+    """In this process. `filler` says where the mapped records come from."""
     started = datetime.datetime.now()
     with recording_warnings() as warnings:
-        job = _Job(make_plan(reads, options))
+        plan = make_plan(reads, options)
+        job = _Job(plan, filler(plan))
         with Scratch(options.output) as staging, Scratch(options.tmp or options.output) as scratch:
             job.staging, job.scratch = staging.path, scratch.path
             run = _run_steps(job, warnings, started)
             tree.results_in(options.output, job.plan.library).replace_with(staging.path)
     cells = int(job.cells.is_cell.sum()) if job.cells and job.cells.found else None
-    return CountResult(run, cells, job.h5ad)
+    return CountResult(run.input_reads, run.counted_reads, cells, job.h5ad)

@@ -14,9 +14,9 @@ from splitpy.core.errors import UsageError, note
 from splitpy.core.outputs import StrPath
 from splitpy.formats.onlist import SHIPPED, shipped_onlist
 from splitpy.formats.reads import group_runs
+from splitpy.formats.samples import Samples, read_samples
 from splitpy.formats.streams import InputStream
 from splitpy.mapping.plan import Plan, check_room_for_samples, plan_input
-from splitpy.mapping.samples import Samples, read_samples
 from splitpy.workflows.count.options import CountOptions
 from splitpy.workflows.fit import runs_for
 

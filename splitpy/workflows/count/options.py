@@ -42,6 +42,7 @@ class CountOptions:
     strand: str | None = None
     parity: str | None = None
     inleaved: bool = False
+    no_name_check: bool = False
     batch_barcodes: bool = False
     num_reads: int | None = None
     num: bool = False
@@ -90,8 +91,12 @@ class CountOptions:
 
     threads: int = field(default_factory=_default_threads)
     lanes: int = 1
-    memory: int = 2 << 30
+    memory: int | None = None
     tmp: StrPath | None = None
+    executor: str | None = None
+    jobs: int | None = None
+    shards: int | None = None
+    snakemake: str = ""
     overwrite: bool = False
     verbose: bool = False
     command_line: str = "splitpy.count"
@@ -112,8 +117,11 @@ class CountOptions:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise UsageError(f'--{name} "{value}" is none of {", ".join(choices)}')
-        if self.threads < 1 or (self.num_reads is not None and self.num_reads < 1):
-            raise UsageError("-t and -N must be at least 1")
+        if any(
+            count is not None and count < 1
+            for count in (self.threads, self.num_reads, self.jobs, self.shards)
+        ):
+            raise UsageError("-t, -N, --jobs and --shards must be at least 1")
         if (self.technology is None) == (self.assay is None):
             raise UsageError(
                 "say what the reads are with either --assay (see `splitpy assays`, or give auto) "
@@ -133,6 +141,9 @@ class CountOptions:
     def _check_pairs(self) -> None:
         lengths = self.fragment_l is not None
         for is_given, flag, is_met, need in (
+            (self.jobs, "--jobs", self.executor, "--executor"),
+            (self.shards, "--shards", self.executor, "--executor"),
+            (self.snakemake, "--snakemake", self.executor, "--executor"),
             (self.keep_flags, "--keep-flags", self.num, "--num"),
             (self.no_trim, "--no-trim", self.assay is not None, "--assay"),
             (self.samples, "--samples", self.assay is not None, "--assay, which knows the wells"),
@@ -147,6 +158,13 @@ class CountOptions:
                 raise UsageError(f"{flag} needs {need}")
         for is_given, flag, clashes, other in (
             (self.tcc, "--tcc", self.cellranger, "--cellranger, which holds genes"),
+            (self.executor, "--executor", self.lanes > 1, "--lanes: each lane is a job of its own"),
+            (
+                self.executor,
+                "--executor",
+                self.num_reads,
+                "-N, which counts the reads in the order of their files",
+            ),
             (self.tcc, "--tcc", self.gene_names, "--gene-names"),
             (
                 self.lanes > 1,

@@ -18,7 +18,6 @@ from splitpy.counting.options import check_options
 from splitpy.formats.annotated import require_loom
 from splitpy.formats.onlist import Column, read_onlist
 from splitpy.formats.t2g import GeneMap, check_gene_map, read_gene_names, read_names
-from splitpy.formats.text import decode
 from splitpy.index.store import Index
 from splitpy.mapping.job import open_index
 from splitpy.workflows.count.library import Library, describe_library
@@ -85,7 +84,7 @@ def _nascent_targets(targets: list[str], genes: GeneMap, options: CountOptions) 
 def _read_reference(options: CountOptions) -> Reference:
     index = open_index(options.index)
     index.verify(options.threads)
-    targets = decode(index["names"].tobytes()).split("\n")[:-1]
+    targets = index.target_names
     if os.fspath(options.t2g).upper() == "NONE":
         t2g, genes = None, GeneMap(targets, np.arange(len(targets), dtype=np.int32))
     else:
@@ -233,7 +232,7 @@ def input_files(reads: Sequence[StrPath], library: Library, options: CountOption
 
 def make_plan(reads: Sequence[StrPath], options: CountOptions) -> CountPlan:
     """The quick checks come first."""
-    if options.memory < LEAST_MEMORY:
+    if options.memory is not None and options.memory < LEAST_MEMORY:
         raise UsageError(f"{options.memory:,} bytes of memory are too few: give a size such as 500M or 4G")
     if options.loom:
         require_loom()
