@@ -39,7 +39,7 @@ LINES = {
     "map": f"map -i IN/x.idx -x 10xv2 -n -o out {_DROPS}",
     "bus sort": "bus sort -m 1M -o sorted.bus IN/mapped/output.bus",
     "bus correct": "bus correct -w IN/allowed.txt -p IN/mapped/output.bus",
-    "bus count": f"bus count {_CLASSES} -g IN/t2g.txt --genecounts --resolution gene-em -o out/x IN/sorted.bus",
+    "bus count": f"bus count {_CLASSES} -g IN/t2g.txt --genecounts --resolution gene-em -o x IN/sorted.bus",
     "bus text": "bus text -p IN/sorted.bus",
     "bus fromtext": "bus fromtext -o made.bus IN/records.txt",
     "bus inspect": f"bus inspect {_CLASSES} -g IN/t2g.txt -o inspect.json IN/sorted.bus",
@@ -56,7 +56,7 @@ LINES = {
     "quant": f"quant {_INDEX} -e IN/tcc.ec.txt -o out IN/tcc.mtx",
     "simulate": f"simulate -x swift-seq {_GENOME} -n 30000 --cells 20 -o out",
 }
-OTHERS = "demo", "warm"  # they only call those above
+OTHERS = "demo", "warm", "completion"  # they only call those above, or read nothing
 
 
 def words(line: str, inputs: Path) -> list[str]:
@@ -106,4 +106,4 @@ def with_threads(line: str, threads: int) -> str:
 
 def again(line: str) -> str:
     """The line for a folder that holds its results already."""
-    return f"{line} --overwrite" if line.startswith("count") else line
+    return f"{line} --overwrite" if line.startswith(("count", "quant")) else line

@@ -4,6 +4,7 @@ Tables, flags and YAML each fill in drafts, and `build` turns drafts into an Ass
 differ in what a word means.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -115,6 +116,13 @@ class Config:
     template: Template | None = None
     assay_keys: tuple[str, ...] = ()  # those that it has, of the keys that only --assay acts on
     complete: Callable[[Assay], Assay] | None = None  # acts on them
+
+
+def check_numbers(word: Word) -> None:
+    """Python refuses to convert thousands of digits, so no parser may meet them."""
+    if found := re.search(r"\d{1000}", word.text):
+        line = word.text.count("\n", 0, found.start()) + 1 if "\n" in word.text else 0
+        raise word.place._replace(line=line).error("a number has a thousand digits or more")
 
 
 def is_column(word: str) -> bool:

@@ -2,7 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from splitpy.assay.draft import COLUMNS, LISTS, REPEATABLE, SETTINGS, SWITCHES, Draft, Row, Word
+from splitpy.assay.draft import (
+    COLUMNS,
+    LISTS,
+    REPEATABLE,
+    SETTINGS,
+    SWITCHES,
+    Draft,
+    Row,
+    Word,
+    check_numbers,
+)
 from splitpy.assay.model import Place
 from splitpy.core.errors import suggestion, warn
 
@@ -58,6 +68,8 @@ def add_flags(drafts: list[Draft], flags: Mapping[str, FlagValue]) -> None:
     """Flags are named as columns and directives are. Most apply to the first level, as in splitcode."""
     first, last = drafts[0], drafts[-1]
     words = {name: word for name, value in flags.items() if (word := _word(name, value))}
+    for word in words.values():
+        check_numbers(word)
     if "tags" in words:
         first.rows += _tag_rows(words)
         if "minFindsG" in words and "stop-after" not in words:  # splitcode then never ends a search early

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 
 from splitpy.assay.build import build_assay
-from splitpy.assay.draft import Config, Draft
+from splitpy.assay.draft import Config, Draft, Word, check_numbers
 from splitpy.assay.flags import FlagValue, add_flags
-from splitpy.assay.model import Assay
+from splitpy.assay.model import Assay, Place
 from splitpy.assay.rows import TagReader, preset_path
 from splitpy.assay.table import parse_table
 from splitpy.core.errors import UsageError, note
@@ -37,6 +37,7 @@ def read_config(path: str, reader: TagReader) -> Config:
     text = read_text(path, CONFIG_BYTES, "a config")
     if not text.strip():
         raise UsageError(f"{path}: the config is empty")
+    check_numbers(Word(text, Place(path)))
     if "_spec" in text or "seqspec" in text or "!Assay" in text:  # a table is spared the imports
         from splitpy.assay.seqspec import is_seqspec, seqspec_to_yaml
         from splitpy.assay.yaml_config import parse_yaml

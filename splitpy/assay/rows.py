@@ -12,6 +12,7 @@ from splitpy.assay.model import Finds, Location, Neighbour, Place, Tag, Toleranc
 from splitpy.assay.patterns import parse_neighbour
 from splitpy.core.errors import warn
 from splitpy.core.limits import POLYMER_BASES
+from splitpy.formats.cells import bare_barcode
 from splitpy.formats.sequence_list import Entry, SequenceList, read_sequence_list
 
 LONGEST_TAG = 65_535
@@ -60,6 +61,8 @@ class TagReader:
 
     def tags(self, row: Row, files: int) -> Iterator[Tag]:
         cell = row["tags"]
+        if _SEQUENCES.fullmatch(bare := bare_barcode(cell.text)) and not os.path.exists(cell.text):
+            row = row | {"tags": (cell := cell._replace(text=bare))}
         word = Word(cell.text.removeprefix("*").removesuffix("*"), cell.place)
         template = _template(row, files)
         if _SEQUENCES.fullmatch(word.text):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from splitpy.assay.well_lists import WellError, Wells, items_of
 from splitpy.core.errors import DataError, warn
 from splitpy.core.outputs import StrPath
+from splitpy.formats.cells import is_empty
 from splitpy.formats.code_pages import NOT_UTF8
 from splitpy.formats.text import read_text
 
@@ -43,7 +44,7 @@ def _split(text: str, separator: str) -> list[_Row]:
         cells = [" ".join(cell.split()) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        if cells:
+        if not is_empty("".join(cells)):
             rows.append(_Row(number, cells))
     return rows
 

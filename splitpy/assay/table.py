@@ -21,7 +21,7 @@ from splitpy.assay.grammar import load_grammar
 from splitpy.assay.model import Place
 from splitpy.core.errors import suggestion
 from splitpy.core.limits import NEST_LEVELS
-from splitpy.formats.cells import by_separator, has_bases, is_comment, is_empty, words
+from splitpy.formats.cells import SPREADSHEET_ERROR, by_separator, has_bases, is_comment, is_empty, words
 from splitpy.formats.text import note_titles
 
 _DIRECTIVES = [*SWITCHES, *REPEATABLE, *SETTINGS, "nest", *(f"{name}:" for name in LISTS)]
@@ -33,8 +33,8 @@ def _is_header(line: str) -> bool:
 
 
 def _without_title(text: str, source: str) -> str:
-    """Lines above the first header are emptied, unless they may be a table with a mistyped one."""
-    lines, titles = text.split("\n"), list[int]()
+    """Empties a spreadsheet's empty rows, and what stands above the header unless it may be a table."""
+    lines, titles = ["" if is_empty(line) else line for line in text.split("\n")], list[int]()
     for at, line in enumerate(lines):
         if _is_header(line):
             if titles:
@@ -46,7 +46,7 @@ def _without_title(text: str, source: str) -> str:
             titles.append(at)
             if has_bases(line) or len(titles) > _MOST_TITLE_LINES:
                 break
-    return text
+    return "\n".join(lines)
 
 
 def _with_tabs(text: str) -> str:
@@ -128,6 +128,9 @@ class _TableReader:
 
 def parse_table(text: str, source: str) -> list[Draft]:
     """One draft for each level of @nest."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if (lost := SPREADSHEET_ERROR.search(line)) and "#" not in line[: lost.start()]:
+            raise Place(source, number, lost.start() + 1).error(f"a spreadsheet left {lost[0]} for a value")
     text = _with_tabs(_without_title(text, source)) + "\n"
     try:
         tree = load_grammar("tag_table", "start").parse(text)

@@ -12,9 +12,11 @@ from typing import NoReturn
 import click
 
 from splitpy import __version__
+from splitpy.cli.completers import add_completers
 from splitpy.cli.signals import Stopper
 from splitpy.core.errors import SplitpyError, UsageError, quietly, tell
 
+COMPLETION_VARIABLE = "_SPLITPY_COMPLETE"
 # Each is the module splitpy.cli.<name>, imported only when it runs.
 COMMANDS = {
     "count": "Take reads to count matrices and a report (as kb count).",
@@ -33,6 +35,7 @@ COMMANDS = {
     "simulate": "Make a genome and reads with known truth.",
     "demo": "Take a small simulated SPLiT-seq run to a count matrix.",
     "warm": "Compile every kernel ahead, for a container or a cluster.",
+    "completion": "Print the script that completes commands and flags in bash, zsh or fish.",
 }
 
 
@@ -49,6 +52,7 @@ _QUIET = click.Option(
 def _with_quiet(command: click.Command) -> click.Command:
     if _QUIET not in command.params:
         command.params.append(_QUIET)
+        add_completers(command)
     for inner in getattr(command, "commands", {}).values():
         _with_quiet(inner)
     return command
@@ -141,6 +145,10 @@ def main() -> NoReturn:
     sys.stdin = sys.stdin or os.fdopen(os.open(os.devnull, os.O_WRONLY), "r")
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
+    if instruction := os.environ.get(COMPLETION_VARIABLE):
+        from click.shell_completion import shell_complete
+
+        sys.exit(shell_complete(splitpy, {}, "splitpy", COMPLETION_VARIABLE, instruction))
     stopper = Stopper()
     try:
         code = run(sys.argv[1:])

@@ -1,11 +1,14 @@
 """The errors that reach users as one line, and notes on standard error."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Iterable, Iterator
 
 # A message may quote a file, whose bytes must not steer the terminal.
 _ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), 127) if chr(code) not in "\t\n"}
+# That of `staging.Scratch`. Users know only its parent.
+_HIDDEN_FOLDER = re.compile(r"\.splitpy-\w+\.partial/|/\.splitpy-\w+\.partial\b(?!/)")
 _silences: list[object] = []
 _listeners: list[list[str]] = []
 
@@ -14,6 +17,9 @@ class SplitpyError(Exception):
     """A job cannot go on. The message says where, what, and how to mend it."""
 
     exit_code = 1
+
+    def __str__(self) -> str:
+        return _HIDDEN_FOLDER.sub("", super().__str__())
 
 
 class DataError(SplitpyError):
@@ -51,6 +57,7 @@ def note(message: str) -> None:
 
 
 def warn(message: str) -> None:
+    message = _HIDDEN_FOLDER.sub("", message)
     for warnings in _listeners:
         warnings.append(message)
     tell(f"warning: {message}")

@@ -6,7 +6,7 @@ import resource
 import stat
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
 from splitpy.core.errors import DataError, UsageError, file_error
@@ -17,6 +17,11 @@ StrPath = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 _PATIENCE = 2.0  # seconds that a failed job gives the reader of a named pipe to take what it was sent
 _WITHHELD_BYTES = 4  # without them, even a FASTQ record with no bases is cut
+
+
+def listed(paths: StrPath | Sequence[StrPath]) -> list[str]:
+    """Where a list of files is due, one file will do."""
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 def _identity(path: str) -> object:
@@ -88,7 +93,13 @@ class Output:
     def end(self) -> None:
         withheld, self._withheld = self._withheld, None
         self._send(memoryview(withheld or b""))
-        self.write(self.trailer)
+        trailer, self.trailer = self.trailer, b""
+        self.write(trailer)
+
+    def readable(self) -> str:
+        """End the file, and give the path at which the job can read it before it has its name."""
+        self.end()
+        return self.partial
 
     def write(self, data: Any) -> None:
         """Append bytes, or any contiguous array. There is no buffer: write large pieces."""

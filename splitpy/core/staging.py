@@ -34,10 +34,16 @@ class Scratch:
     def __init__(self, parent: StrPath) -> None:
         self.parent = Path(parent)
 
+    def _make(self) -> None:
+        self._made = _make_folders(self.parent)
+        self.path = Path(tempfile.mkdtemp(".partial", ".splitpy-", self.parent))
+
     def __enter__(self) -> Self:
         try:
-            self._made = _make_folders(self.parent)
-            self.path = Path(tempfile.mkdtemp(".partial", ".splitpy-", self.parent))
+            try:
+                self._make()
+            except FileNotFoundError:  # another job has just removed the parent, which it had made
+                self._make()
         except FileExistsError:
             raise DataError(f"{self.parent}: is a file, but a folder is needed there") from None
         except OSError as error:

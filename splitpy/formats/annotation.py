@@ -13,6 +13,23 @@ GENE, TRANSCRIPT, EXON = "gene", "transcript", "exon"
 _COLUMNS = 9
 _NOT_A_ROW = re.compile(r"""[\s"]*(#|$)|(track|browser) """)
 _EXACT_FLOAT = re.compile(r"\d{1,15}\.0|\d(\.\d{1,4})?e\+0\d")  # as pandas and R write whole numbers
+# GFF3 may give a kind by its number in the Sequence Ontology.
+_ONTOLOGY = {
+    f"SO:{number:07}": kind
+    for number, kind in {
+        704: GENE,
+        336: "pseudogene",
+        673: TRANSCRIPT,
+        234: "mRNA",
+        655: "ncRNA",
+        147: EXON,
+        316: "CDS",
+        204: "five_prime_UTR",
+        205: "three_prime_UTR",
+    }.items()
+}
+# Both formats allow a transcript without exon rows. These then say where its exons are.
+PART_OF_AN_EXON = re.compile("CDS|[35]UTR|(.*_)?(UTR|utr)|(start|stop)_codon")
 _STRANDS = {"+": "+", "-": "-", ".": ".", "?": "."}
 
 Attributes = frozenset[tuple[str, str]]
@@ -24,7 +41,8 @@ class Line(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return self.columns[2].strip(' "')
+        kind = self.columns[2].strip(' "')
+        return _ONTOLOGY.get(kind, kind)
 
     @property
     def attributes(self) -> str:
@@ -64,6 +82,8 @@ def read_columns(path: StrPath) -> Iterator[Line]:
             if text.startswith("##FASTA"):
                 return
             continue
+        if text.startswith(">") and not is_first:  # GFF3 takes it for ##FASTA
+            return
         columns = text.split("\t", _COLUMNS - 1)
         if len(columns) < _COLUMNS:
             columns = text.split(None, _COLUMNS - 1)

@@ -12,7 +12,7 @@ from splitpy.core.errors import DataError, UsageError
 from splitpy.core.intrinsics import non_base_mask, store_u32, store_u64
 from splitpy.core.kernel import Array, Row, kernel, widen
 from splitpy.formats.chunks import ABSENT, Reads
-from splitpy.formats.sam_fields import MOST_BYTES_PER_CHARACTER, next_blank, put_fields
+from splitpy.formats.sam_fields import MOST_BYTES_PER_CHARACTER, next_blank, put_fields, replace_unprintable
 from splitpy.formats.text import decode, encode
 from splitpy.formats.vectors import copy_32_as_scores, copy_blocks, pack_32_nibbles
 
@@ -73,10 +73,32 @@ def _put_sequence(out: Array, to: int, text: Array, record: Row, phred64: bool) 
     return to + length
 
 
+@kernel(inline=True)
+def _numbers_a_mate(text: Array, name: int, length: int, mate: Row) -> bool:
+    """Whether the name ends in /1, or in a .1 or _1 where its mate's has another digit."""
+    if length <= 2:
+        return False
+    mark, digit = text[np.uint64(name + length - 2)], text[np.uint64(name + length - 1)]
+    differs = length <= mate.name_length and text[np.uint64(mate.name + length - 1)] != digit
+    is_marked = mark == ord("/") or (differs and (mark == ord(".") or mark == ord("_")))
+    return is_marked and ord("1") <= digit <= ord("4")
+
+
+@kernel(inline=True)
+def _put_name(out: Array, to: int, text: Array, name: int, length: int) -> int:
+    """With _ for what a QNAME may not hold. Returns its size with the closing zero."""
+    copy_blocks(out, to, text, name, length)
+    replace_unprintable(out, to, to + length, True)
+    if not length:
+        out[to], length = ord("*"), 1
+    out[np.uint64(to + length)] = 0
+    return length + 1
+
+
 @kernel
 def _encode(reads: Reads, chosen: Array, slots: Array, phred64: bool, last_at: Array, out: Array) -> int:
     """Returns the bytes written, or -1 - the read whose name is too long."""
-    text, to = reads.text, 0
+    text, to, source, bare = reads.text, 0, 0, 0
     for read in range(len(chosen)):
         is_pair = (
             len(slots) == 2
@@ -86,24 +108,22 @@ def _encode(reads: Reads, chosen: Array, slots: Array, phred64: bool, last_at: A
             record = reads.records[read, slots[mate]]
             if record.length == ABSENT:
                 continue
-            bare = next_blank(text, record.name, record.name + record.name_length) - record.name
-            comment, last = record.name + bare + 1, record.name + bare - 1
-            if is_pair and bare > 2 and text[last - 1] == ord("/") and ord("1") <= text[last] <= ord("4"):
-                bare -= 2  # mates share a name, and the flags tell them apart
+            comment = next_blank(text, record.name, record.name + record.name_length) + 1
+            if not (is_pair and mate):  # mates share a name, and the flags tell them apart
+                source, bare = record.name, comment - 1 - record.name
+                if is_pair:
+                    bare -= 2 * _numbers_a_mate(text, source, bare, reads.records[read, slots[1]])
             if bare > LONGEST_NAME:
                 return -1 - read
             flag = UNMAPPED if not is_pair else SECOND_OF_PAIR if mate else FIRST_OF_PAIR
             start, name = to, to + _FIXED_BYTES
-            copy_blocks(out, name, text, record.name, bare)
-            if not bare:
-                out[name], bare = ord("*"), 1
-            out[np.uint64(name + bare)] = 0
+            length = _put_name(out, name, text, source, bare)
             store_u64(out, start + 4, ~np.uint64(0))  # no reference, no position
-            store_u64(out, start + 12, (bare + 1) | _UNPLACED_BIN << 16 | flag << 48)
+            store_u64(out, start + 12, length | _UNPLACED_BIN << 16 | flag << 48)
             store_u32(out, start + 20, record.length)
             store_u64(out, start + 24, ~np.uint64(0))  # nor has the mate
             store_u32(out, start + 32, 0)
-            to = _put_sequence(out, name + bare + 1, text, record, phred64)
+            to = _put_sequence(out, name + length, text, record, phred64)
             if comment < record.name + record.name_length:
                 to = put_fields(out, to, text, comment, record.name + record.name_length, last_at)
             store_u32(out, start, to - start - 4)

@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterator
 
 _EMPTY = re.compile(r'[\s,;"]*')
-_COMMENT = re.compile(r'[\s"]*#')
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(VALUE|REF|NUM|NULL|DIV/0)!)")  # no comment, but a lost value
+_COMMENT = re.compile(rf'[\s"]*(?!{SPREADSHEET_ERROR.pattern})#')
+_COLUMN_TITLE = re.compile(r"(?i)barcode|seq|tag|name|well|cell|sample|read|file|\b(id|bc|r\d)\b")
 _WORD = re.compile(r"""[^\s,;"']+""")
-_QUOTED_OR_BARE = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_QUOTED_OR_BARE = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _TITLES_BESIDE_TAG = {"tag", "id", "name", "well", "group"}  # "tag" is a sequence too
 _GEM_WELL = re.compile(r"(?<=[ACGTacgt]{4})-\d+$")
 
@@ -18,6 +20,10 @@ def is_empty(line: str) -> bool:
 
 def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
+
+
+def is_header(line: str) -> bool:
+    return all(map(_COLUMN_TITLE.search, _WORD.findall(line)))
 
 
 def unquoted(cell: str) -> str:
@@ -39,7 +45,7 @@ def by_separator(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
-def readings(line: str, separators: str = "\t ,;") -> Iterator[list[str]]:
+def readings(line: str, separators: str = "\t,; ") -> Iterator[list[str]]:
     """The cells that are not empty, for each separator in turn. The caller knows which reading is right."""
     for separator in separators:
         yield [cell for cell in by_separator(line, separator) if cell]

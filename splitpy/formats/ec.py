@@ -61,7 +61,7 @@ def _parse_loose(path: StrPath, block: bytes, lines_before: int, first_class: in
     items: list[int] = []
     for number, line in enumerate(decode(block)[:-1].split("\n"), lines_before + 1):
         found = _LOOSE_LINE.fullmatch(line)
-        if not found:
+        if not found or re.search("[0-9]{20}", line):
             raise DataError(
                 f"{path}:{number}: expected a class's number, a tab and its targets' numbers, as in "
                 f"matrix.ec, but found {line[:40]!r}"

@@ -10,13 +10,24 @@ from urllib.parse import unquote
 
 from splitpy.core.errors import DataError
 from splitpy.core.outputs import StrPath
-from splitpy.formats.annotation import EXON, GENE, TRANSCRIPT, Attributes, Line, Locus, Row, locus_of
+from splitpy.formats.annotation import (
+    EXON,
+    GENE,
+    PART_OF_AN_EXON,
+    TRANSCRIPT,
+    Attributes,
+    Line,
+    Locus,
+    Row,
+    locus_of,
+)
 
 _ATTRIBUTE = re.compile(r'([^\s;=]+)\s*=\s*(?:"([^"]*)"(?=\s*(?:;|$))|([^;]*))')
 _EXON_KINDS = ("exon", "pseudogenic_exon")
 _GENE_KIND = re.compile("(.*_|pseudo)?gene")
 _TRANSCRIPT_KIND = re.compile(".*(RNA|transcript)")
-_LEAF_KIND = re.compile("CDS|.*UTR|.*_codon|intron|biological_region|.*match")
+_LEAF_KIND = re.compile(".*UTR|.*_codon|intron|biological_region|.*match")
+_PARENT = re.compile("Parent=([^;]*)")
 _ID_PREFIX = re.compile("^(gene|transcript):|^(gene|rna)-")  # added by Ensembl and by NCBI
 
 
@@ -67,12 +78,34 @@ def _parse(path: StrPath, line: Line, keys: Collection[str]) -> _Feature:
         names = _names(values, "", GENE, "gene_name"), _names(values, "", TRANSCRIPT, "transcript_name")
     else:
         names = None
-    return _Feature(line.kind, locus_of(path, line), frozenset(wanted), own_id, parents, names)
+    locus = locus_of(path, line)
+    if "%" in locus.chromosome:
+        locus = locus._replace(chromosome=_decoded(locus.chromosome))
+    return _Feature(line.kind, locus, frozenset(wanted), own_id, parents, names)
+
+
+def _features(path: StrPath, lines: Iterable[Line], keys: Collection[str]) -> list[_Feature]:
+    """With the coding and untranslated parts of a transcript as its exons, if it has no others."""
+    features: list[_Feature] = []
+    parts: list[Line] = []
+    with_exons: set[str] = set()
+    for line in lines:
+        if PART_OF_AN_EXON.fullmatch(line.kind):
+            parent = _PARENT.search(line.attributes)
+            parts += [line] if parent and parent[1] not in with_exons else []
+        elif not _LEAF_KIND.fullmatch(line.kind):
+            features.append(_parse(path, line, keys))
+            with_exons.update(features[-1].parents if line.kind in _EXON_KINDS else ())
+    bare = {feature.id for feature in features if _TRANSCRIPT_KIND.fullmatch(feature.kind)} - with_exons
+    for part in (_parse(path, line, keys) for line in parts if bare):
+        if parents := [parent for parent in part.parents if parent in bare]:
+            features.append(part._replace(kind=EXON, parents=parents))
+    return features
 
 
 def gff3_rows(path: StrPath, lines: Iterable[Line], keys: Collection[str]) -> Iterator[Row]:
     """`keys` are the attributes to keep. A parent may come after its children."""
-    features = [_parse(path, line, keys) for line in lines if not _LEAF_KIND.fullmatch(line.kind)]
+    features = _features(path, lines, keys)
     by_id = {feature.id: feature for feature in features if feature.id and feature.kind not in _EXON_KINDS}
     with_exons = {parent for feature in features if feature.kind in _EXON_KINDS for parent in feature.parents}
     nothing = _Names("", "", "")

@@ -92,11 +92,18 @@ def _cells(line: str, columns: int) -> Iterator[tuple[int, str]]:
     return ((column, word) for column, word in enumerate(found) if word != _NO_BARCODE)
 
 
+def _place_beside_notes(line: str) -> int | None:
+    """Which word is the barcode, in a table with other columns, such as wells or clusters."""
+    cells = barcode_words(line)
+    places = [at for at, cell in enumerate(cells) if has_bases(cell) or cell == _NO_BARCODE]
+    return places[0] if len(cells) > len(places) == 1 else None
+
+
 def read_onlist(path: StrPath) -> list[Column]:
     """The first line fixes the number of columns and their lengths. "-" fills a column that has ended."""
     lengths: list[int] = []
     parts: list[list[Array]] = []
-    number = 0
+    number, beside_notes = 0, None
     for block in read_line_blocks(path, has_bases):
         plain = pack_plain_lines(block)
         if plain and lengths in ([], [plain.length]):
@@ -109,6 +116,10 @@ def read_onlist(path: StrPath) -> list[Column]:
         for line in decode(block)[:-1].split("\n"):
             number += 1
             place = f"{path}:{number}"
+            if not lengths:
+                beside_notes = _place_beside_notes(line)
+            if beside_notes is not None and (cells := barcode_words(line)):
+                line = cells[min(beside_notes, len(cells) - 1)]
             if not lengths:
                 for word in barcode_words(line):
                     checked_barcode(word, place)

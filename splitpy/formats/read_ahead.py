@@ -1,6 +1,7 @@
 """One file of reads, inflated and parsed ahead on a thread of its own."""
 
 import queue
+import re
 import threading
 from typing import Any
 
@@ -10,13 +11,15 @@ from splitpy.formats.fastq import parse_fastq
 from splitpy.formats.streams import InputStream, display_name, looks_like
 
 _CHUNKS_AHEAD = 4
+# SAM's @HD line is optional. A read may be called SQ too, but then bases follow.
+_ALIGNMENTS = re.compile(rb"BAM\x01|CRAM|@HD\tVN:|@(HD|SQ|RG|PG|CO)\t[^\n]*\n(@|[^\n\t]*\t\d+\t)")
 
 
 def _parse(path: str, empty: Chunks, mates: int, threads: int, opened: Any) -> Chunks:
     """The chunks of a file in any format that holds reads."""
     with InputStream(path, text=True, threads=threads, opened=opened) as stream:
         start = stream.head.lstrip()
-        if start.startswith((b"BAM\1", b"CRAM", b"@HD\tVN:")):
+        if _ALIGNMENTS.match(start):
             from splitpy.formats.bam_input import parse_alignments
 
             chunks = parse_alignments(stream, empty, mates)

@@ -47,6 +47,29 @@ def next_blank(text: Array, at: int, end: int) -> int:
 
 
 @kernel(inline=True)
+def replace_unprintable(out: Array, at: int, stop: int, is_name: bool) -> None:
+    """Control characters become _. In a name, so do @ and all that is not ASCII."""
+    ones, found, start = np.uint64(0x0101010101010101), np.uint64(0), at
+    while at < stop:
+        word = load_u64(out, at)
+        marks = word ^ ones * np.uint64(ord("@"))
+        odd = word - ones * np.uint64(SPACE) | word + ones | word | (marks - ones if is_name else word)
+        found |= odd << np.uint64(8 * max(0, at + 8 - stop))
+        at += 8
+    for at in range(start, stop if found & ones << np.uint64(7) else start):
+        if out[at] < SPACE or out[at] == 127 or (is_name and (out[at] == ord("@") or out[at] > 127)):
+            out[at] = ord("_")
+
+
+@kernel(inline=True)
+def _is_hex(text: Array, at: int, stop: int) -> bool:
+    for place in range(at, stop):
+        if not (_is_digit(text[place]) or ord("A") <= text[place] <= ord("F")):
+            return False
+    return (stop - at) % 2 == 0
+
+
+@kernel(inline=True)
 def _token_end(text: Array, at: int, end: int) -> int:
     """A field's value may hold spaces, unless another field follows them. Other words end at any blank."""
     stop = next_blank(text, at, end)
@@ -103,13 +126,14 @@ def _put_array(out: Array, to: int, text: Array, at: int, stop: int) -> int:
     width = (
         1 if kind == ord("c") else 2 if kind == ord("s") else 4 if kind == ord("i") or kind == ord("f") else 0
     )
-    if at == stop or not width:
+    if at == stop or not width or text[at] == ord("F"):
         return -1
+    least = -(2.0 ** (8 * width - 1)) if text[at] == kind else 0.0  # a capital is unsigned
     out[to], start, count = text[at], to + 5, 0
     at += 1
     while at < stop and text[at] == COMMA:
         at, value = _number(text, at + 1, stop, kind == ord("f"))
-        if np.isnan(value):
+        if np.isnan(value) or not (kind == ord("f") or least <= value < least + 2.0 ** (8 * width)):
             return -1
         store_u32(out, start + width * count, _bits(value, kind == ord("f")))
         count += 1
@@ -128,15 +152,16 @@ def _put_field(out: Array, to: int, text: Array, at: int, stop: int) -> int:
             out[to + 2] = ord("I") if kind == ord("i") and number >= 2.0**31 else kind
             store_u32(out, to + 3, _bits(number, kind == ord("f")))
             return to + 7
-    elif kind == ord("A") and stop == value + 1:
+    elif kind == ord("A") and stop == value + 1 and SPACE < text[value] < 127:
         out[to + 3] = text[value]
         return to + 4
     elif kind == ord("B"):
         end = _put_array(out, to + 3, text, value, stop)
         if end >= 0:
             return end
-    out[to + 2] = kind if kind == ord("H") and (stop - value) % 2 == 0 else ord("Z")
+    out[to + 2] = kind if kind == ord("H") and _is_hex(text, value, stop) else ord("Z")
     copy_blocks(out, to + 3, text, value, stop - value)
+    replace_unprintable(out, to + 3, to + 3 + stop - value, False)
     out[to + 3 + stop - value] = 0
     return to + 4 + stop - value
 
@@ -166,6 +191,7 @@ def put_fields(out: Array, to: int, text: Array, start: int, end: int, last_at: 
                 else:
                     out[to - 1] = SPACE
                 copy_blocks(out, to, text, at, stop - at)
+                replace_unprintable(out, to, to + stop - at, False)
                 to += stop - at + 1
                 out[to - 1] = 0
             at = stop + 1

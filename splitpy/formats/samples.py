@@ -50,7 +50,7 @@ def read_samples(path: StrPath) -> Samples:
         name, *files = next((fields for fields in ways if all(map(_exists, fields[1:]))), likeliest)
         for file in files:
             if not _exists(file):
-                hint = "" if samples.runs else ' (a header line must start with "#")'
+                hint = "" if samples.runs else ": each line needs a name, and then only read files"
                 raise DataError(f'{place}: the read file "{file}" does not exist{hint}')
         if samples.runs and len(files) != len(samples.runs[0]):
             raise DataError(

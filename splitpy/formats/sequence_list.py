@@ -10,10 +10,18 @@ import numpy as np
 from splitpy.core.dna import CODE_OF, LETTERS
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
-from splitpy.formats.cells import bare_barcode, bare_barcode_lines, has_bases, is_comment, readings, words
+from splitpy.formats.cells import (
+    SPREADSHEET_ERROR,
+    bare_barcode,
+    bare_barcode_lines,
+    has_bases,
+    is_comment,
+    readings,
+    words,
+)
 from splitpy.formats.text import decode, read_line_blocks
 
-_COMMENT = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
+_COMMENT = re.compile(rf"^[ \t]*(?!{SPREADSHEET_ERROR.pattern})#.*".encode(), re.MULTILINE)
 _BLANKS_AT_ENDS = re.compile(rb"^[ \t]+|[ \t]+$", re.MULTILINE)
 _SEQUENCE = re.compile(r"\*?[ACGT]+(/[ACGT]+)*\*?", re.IGNORECASE)
 
@@ -108,7 +116,8 @@ def _entries(path: str, text: str, lines_before: int) -> list[Entry]:
         if not fields or is_comment(line):
             continue
         sequences = [field for field in fields if _SEQUENCE.fullmatch(field)]
-        if len(fields) <= 2 and sequences:
+        is_clear = sum(len(sequence) > 3 for sequence in sequences) == 1  # further columns are notes
+        if sequences and (len(fields) <= 2 or is_clear):
             sequence = max(reversed(sequences), key=len)  # a well may be called "A" or "C"
             fields.remove(sequence)
             entries.append(Entry(number, fields[0] if fields else None, sequence))

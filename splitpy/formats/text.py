@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from splitpy.core.errors import DataError, note, warn
 from splitpy.core.limits import LINE_BYTES, size_text
 from splitpy.core.outputs import StrPath
-from splitpy.formats.cells import is_comment, is_empty
+from splitpy.formats.cells import SPREADSHEET_ERROR, is_comment, is_empty, is_header
 from splitpy.formats.code_pages import NOT_UTF8, recode
 from splitpy.formats.streams import InputStream, looks_like
 
@@ -72,6 +72,9 @@ def _title_lines(block: bytes, is_data: Callable[[str], bool]) -> tuple[list[str
     while at < len(block) and len(titles) <= _MOST_TITLE_LINES:
         end = block.index(b"\n", at)
         if not (is_empty(line := decode(block[at:end])) or is_comment(line)):
+            is_under_header = bool(titles) and is_header(titles[-1]) and not is_header(line)
+            if is_under_header or SPREADSHEET_ERROR.search(line):
+                return titles, at
             if is_data(line) and not _TAG_ABOVE_LONGER.match(block, at):
                 return titles, at
             titles.append(line)

@@ -67,12 +67,16 @@ class Summary:
     targets_only: bool = False
 
 
+def require_file(output: Output) -> None:
+    if output.is_stream:
+        raise UsageError(f"an index must be written to a file, and {output.name} is not one")
+
+
 class IndexWriter:
     """Writes sections one after another, each in as many pieces as suit the caller."""
 
     def __init__(self, output: Output) -> None:
-        if output.is_stream:
-            raise UsageError(f"an index must be written to a file, and {output.name} is not one")
+        require_file(output)
         self._output = output
         self._sections: dict[str, list[int]] = {}  # name: offset in bytes, count of elements
         self._checksums: list[str] = []

@@ -156,7 +156,7 @@ def _read_distinguished(paths: Sequence[StrPath], text: _TextWriter, cleaner: _C
         owner = numbers.setdefault(record.name, len(numbers))
         for stretch in _STRETCH.findall(cleaner.as_dna(record.sequence, place)[0]):
             text.add(stretch, owner)
-    if not all(name.isascii() and name.isdigit() for name in numbers):
+    if not all(name.isascii() and name.isdigit() and len(name) < 20 for name in numbers):
         return list(numbers)
     given = [int(name) for name in numbers]
     if max(given) >= min(MOST_TARGETS, len(given) + (1 << 24)):

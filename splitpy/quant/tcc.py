@@ -17,7 +17,9 @@ from splitpy.formats.text import decode, read_line_blocks
 from splitpy.quant.numbers import LARGEST, numbers_on
 
 _BANNER = re.compile(rb'[\s"]*%%MatrixMarket([^\n]*)', re.IGNORECASE)
-_SUPPORTED = re.compile(rb"\W*matrix\W+coordinate\W+(real|integer|double)\W+general\W*", re.IGNORECASE)
+_SUPPORTED = re.compile(
+    rb"\W*matrix\W+coordinate\W+(real|integer|double|pattern)\W+general\W*", re.IGNORECASE
+)
 _SYMMETRIC = re.compile(rb"\W*matrix\W+coordinate\W+(real|integer|double)\W+symmetric\W*", re.IGNORECASE)
 _MOST_ROWS = 2**32
 
@@ -35,6 +37,7 @@ class Counts:
         self._entries: int | None
         banner = _BANNER.match(self._block)
         self.is_matrix = banner is not None
+        self._is_pattern = bool(banner and b"pattern" in banner[1].lower())  # R's, where every count is 1
         self.rows, self._columns, self._entries = (
             self._read_sizes(banner[1]) if banner else (1, classes, None)
         )
@@ -62,7 +65,7 @@ class Counts:
                 yield number, values
 
     def _table(self) -> Array:
-        width = 3 if self.is_matrix else 2
+        width = 3 if self.is_matrix and not self._is_pattern else 2
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             table = np.loadtxt(io.BytesIO(self._block), ndmin=2, comments=None)
             if table.shape[1] == width and ((table >= 0) & (table <= LARGEST)).all():
@@ -84,8 +87,10 @@ class Counts:
             number, _ = next(itertools.islice(self._lines(), int(faults.argmax()), None))
             raise DataError(f"{self.path}:{number}: {cause}")
 
-    def _parse(self, last_row: int) -> Array:
+    def _parse(self, last_row: int | None) -> Array:
+        """With `last_row`, the entries must go on from that row in order."""
         table = self._table()
+        table = np.column_stack([table, np.ones(len(table))]) if self._is_pattern else table
         self._refuse((table[:, :-1] % 1 != 0).any(axis=1), "only the count may have a fraction")
         rows, columns = (table[:, :2] - 1).T if self.is_matrix else (np.zeros(len(table)), table[:, 0])
         if self.is_matrix:
@@ -98,21 +103,27 @@ class Counts:
             f"counts a class that -e lacks, as that has only {self._classes:,}: "
             "give the .ec.txt that `bus count` wrote beside the matrix",
         )
-        self._refuse(
-            np.diff(rows, prepend=last_row) < 0, "the entries must be sorted by row, and this one is not"
-        )
+        if last_row is not None:
+            cause = "the file starts sorted by row, but this entry is out of order: sort them all"
+            self._refuse(np.diff(rows, prepend=last_row) < 0, cause)
         entries = np.empty(len(table), ENTRY)
         entries["row"], entries["column"], entries["value"] = rows, columns, table[:, -1]
         return entries
 
     def whole_rows(self) -> Iterator[Array]:
-        """Arrays of ENTRY, none of which shares a row with another."""
+        """Arrays of ENTRY, none of which shares a row with another.
+
+        A file that does not start in the order of its rows, as R and scipy may write it, is read whole.
+        """
         rest, total = np.zeros(0, ENTRY), 0
+        unsorted: list[Array] = []
         for self._block in itertools.chain([self._block], self._blocks):  # noqa: B020
-            entries = self._parse(int(rest["row"][-1]) if len(rest) else 0)
+            entries = self._parse(int(rest["row"][-1]) if len(rest) else None)
             self._lines_before += self._block.count(b"\n")
             total += len(entries)
-            if len(entries):
+            if unsorted or (entries["row"][1:] < entries["row"][:-1]).any():
+                unsorted.append(entries)
+            elif len(entries):
                 entries = np.concatenate([rest, entries])
                 cut = np.searchsorted(entries["row"], entries["row"][-1])
                 rest = entries[cut:]
@@ -127,7 +138,8 @@ class Counts:
                 f"{self.path} has {self._columns:,} columns, but -e has {self._classes:,} classes: "
                 "check that it holds compatibility counts, not genes, and that both come from one run"
             )
-        yield rest
+        rest = np.concatenate([rest, *unsorted])
+        yield rest[np.argsort(rest["row"], kind="stable")]
 
     def close(self) -> None:
         self._blocks.close()  # type: ignore[attr-defined]

@@ -37,10 +37,12 @@ def extract_targets(
         if name in names and name in genes_on:
             raise DataError(f'{fasta}: two sequences are named "{name}", so its genes could lie on either')
         names[name] = None
+        if any(gene.is_circular and gene.span.stop > length for gene in genes_on.get(name, ())):
+            record.sequence.extend(bytes(record.sequence))
         for gene in genes_on.get(name, ()):
             for transcript in [*gene.transcripts, *([None] if nascent else [])]:
                 spans = transcript.exons if transcript else [gene.span]
-                if spans[-1].stop > length:
+                if spans[-1].stop > len(record.sequence):
                     what = f'an exon of "{transcript.id}"' if transcript else f'the gene "{gene.id}"'
                     raise DataError(
                         f"{annotation}:{spans[-1].line}: {what} ends at {spans[-1].stop:,}, past the end of "

@@ -52,7 +52,7 @@ class TargetFiles:
     """One FASTA file of targets, the list of their names if it is wanted, and their rows of the table."""
 
     def __init__(self, outputs: Outputs, fasta: StrPath, names: StrPath | None) -> None:
-        self._fasta = MaybeGzipped(outputs, fasta)
+        self.fasta = MaybeGzipped(outputs, fasta)
         self._names = None if names is None else MaybeGzipped(outputs, names)
         self._pending = bytearray()
         self.rows: list[str] = []
@@ -78,7 +78,7 @@ class TargetFiles:
             self._flush()
 
     def _flush(self) -> None:
-        self._fasta.write(self._pending)
+        self.fasta.write(self._pending)
         self._pending = bytearray()
 
     def finish(self) -> None:

@@ -7,10 +7,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from splitpy.core.errors import DataError, warn
 from splitpy.core.outputs import StrPath
-from splitpy.formats.annotation import EXON, GENE, Attributes, Locus, Row, read_columns
+from splitpy.formats.annotation import EXON, GENE, Attributes, Line, Locus, Row, locus_of, read_columns
 from splitpy.formats.gff3 import gff3_rows, is_gff3
 from splitpy.formats.gtf import gtf_rows
 from splitpy.reference.filters import AttributeFilter, inherited
@@ -42,6 +43,7 @@ class Gene(NamedTuple):
     strand: str
     span: Span
     transcripts: list[Transcript]  # by id
+    is_circular: bool = False  # its chromosome is, so it may run past the end
 
 
 @dataclass(slots=True)
@@ -151,7 +153,16 @@ def _with_distinct_transcript_ids(genes: list[Gene], oddities: Counter[str]) -> 
 
 def read_genes(path: StrPath, chosen: AttributeFilter) -> list[Gene]:
     """The genes of a GTF or GFF3 file, in the order in which it first names them."""
-    lines = itertools.dropwhile(lambda line: line.attributes in ("", "."), read_columns(path))
+    circular: set[str] = set()
+
+    def noting_circles(line: Line) -> Line:
+        if "Is_circular=true" in line.columns[8]:
+            circular.add(unquote(locus_of(path, line).chromosome))
+        return line
+
+    lines = itertools.dropwhile(
+        lambda line: line.attributes in ("", "."), map(noting_circles, read_columns(path))
+    )
     assembler = _Assembler(chosen)
     if first := next(lines, None):
         parse = gff3_rows if is_gff3(first) else gtf_rows
@@ -160,7 +171,7 @@ def read_genes(path: StrPath, chosen: AttributeFilter) -> list[Gene]:
         raise DataError(
             f"{path}: has no gene, transcript or exon row with an id, so there is nothing to extract"
         )
-    genes = list(assembler.finish())
+    genes = [gene._replace(is_circular=gene.chromosome in circular) for gene in assembler.finish()]
     chosen.review(path, _NO_ATTRIBUTES.union(*assembler.seen), anything_passed=bool(genes))
     _with_distinct_transcript_ids(genes, assembler.oddities)
     for oddity, count in assembler.oddities.items():

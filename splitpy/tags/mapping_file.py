@@ -5,6 +5,7 @@ group    tag          base  weight    mixed-radix barcodes, one line for each en
 barcode  sample                       remultiplexing
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from splitpy.core.errors import DataError, UsageError
 from splitpy.core.interner import Lists
 from splitpy.core.kernel import Array, Kernel, kernel
 from splitpy.formats.bgzf import MaybeGzipped
+from splitpy.formats.cells import by_separator, has_bases, is_comment
 from splitpy.formats.chunks import SPAN
 from splitpy.formats.text import encode, read_lines
 from splitpy.tags.barcodes import Spelling, put_barcode
@@ -116,12 +118,10 @@ def write_mapping(program: Program, samples: Sequence[str], output: MaybeGzipped
 
 def mapping_lines(path: str) -> Iterator[tuple[int, list[str]]]:
     """The cells of each line, with its number."""
-    for number, line in read_lines(path):
-        if not line.lstrip().startswith("#"):
-            yield (
-                number,
-                [cell.strip(' "') for cell in line.strip().split("\t" if "\t" in line.strip() else None)],
-            )
+    for number, line in read_lines(path, has_bases):
+        if not is_comment(line):
+            separator = found[1] if (found := re.match(r'[\s"]*\w+"?([,;])', line)) else " "
+            yield number, by_separator(line.strip(), "\t" if "\t" in line.strip() else separator)
 
 
 def append_to_mapping(program: Program, path: str) -> None:

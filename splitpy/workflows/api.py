@@ -62,9 +62,9 @@ def count(
     """
     import anndata
 
+    from splitpy.core.outputs import listed
     from splitpy.workflows.count.options import CountOptions
     from splitpy.workflows.count.start import start_count
-    from splitpy.workflows.split_options import listed
 
     if flags.get("h5ad") is False:
         raise UsageError("count returns the h5ad file's content, so h5ad cannot be False")

@@ -1,32 +1,15 @@
 """Build a k-mer index."""
 
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from splitpy.core.errors import UsageError, file_error
-from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath, listed
+from splitpy.core.staging import Scratch
 from splitpy.index.memory import Budget
-from splitpy.index.store import Summary
-from splitpy.workflows.split_options import listed
+from splitpy.index.store import Summary, require_file
 
 DEFAULT_MEMORY = 8 << 30
-
-
-@contextlib.contextmanager
-def _temporary_folder(folder: str) -> Iterator[str]:
-    """Made if it is missing, and then removed again."""
-    missing = not os.path.isdir(folder)
-    try:
-        os.makedirs(folder, exist_ok=True)
-    except OSError as error:
-        raise file_error(folder, error) from None
-    try:
-        yield folder
-    finally:
-        if missing:
-            with contextlib.suppress(OSError):
-                os.rmdir(folder)
 
 
 def _check(k: int, m: int | None, ec_max_size: int | None, overhang: int, threads: int) -> None:
@@ -75,7 +58,9 @@ def build_index(
 
     with Outputs(inputs) as outputs:
         output = outputs.open(index)
-        with _temporary_folder(os.fspath(temporary or os.path.dirname(output.final) or ".")) as folder:
+        require_file(output)
+        # A folder of its own, because the files have no names, and another job could remove an empty one.
+        with Scratch(temporary or os.path.dirname(output.final) or ".") as scratch:
             options = Options(
                 k=k,
                 m=minimizer_length,
@@ -86,6 +71,6 @@ def build_index(
                 overhang=d_list_overhang,
                 threads=threads,
                 budget=Budget.of(memory),
-                folder=folder,
+                folder=os.fspath(scratch.path),
             )
             return write_index(fastas, output, options)

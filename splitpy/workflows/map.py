@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from splitpy.assay.layout import Strand
 from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
-from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath, listed
 from splitpy.core.pipe_group import is_pipe
 from splitpy.core.pool import Turn
 from splitpy.formats import coverage
@@ -18,7 +18,6 @@ from splitpy.mapping.coverage import CoverageWriter
 from splitpy.mapping.job import BATCH_BYTES, OPTIONAL_FILES, MapJob, open_index
 from splitpy.mapping.outcomes import MapReport, poor_mapping
 from splitpy.mapping.plan import plan_input
-from splitpy.workflows.split_options import listed
 
 _MILLION = 1_000_000
 

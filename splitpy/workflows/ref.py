@@ -1,11 +1,12 @@
 """`splitpy ref`: from genomes and their annotations to targets, a transcript-to-gene table and an index."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from splitpy.core.errors import UsageError, file_error, note, warn
-from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.outputs import STANDARD_STREAM, Output, Outputs, StrPath, listed
 from splitpy.formats.bgzf import MaybeGzipped
 from splitpy.formats.text import encode
 from splitpy.reference.extract import extract_targets
@@ -13,12 +14,12 @@ from splitpy.reference.files import TargetFiles, TargetNames
 from splitpy.reference.filters import AttributeFilter
 from splitpy.reference.genes import read_genes
 from splitpy.workflows.index import build_index
-from splitpy.workflows.split_options import listed
 
 WORKFLOWS = ("standard", "nac", "custom")
 
 
 def write_targets(
+    outputs: Outputs,
     *,
     genomes: Sequence[StrPath],
     annotations: Sequence[StrPath],
@@ -31,30 +32,30 @@ def write_targets(
     exclude: Iterable[tuple[str, str]] = (),
     make_unique: bool = False,
     verbose: bool = False,
-) -> None:
-    """Write the spliced transcripts and, if `nascent` names a file, the whole genes."""
+) -> list[Output]:
+    """Write the spliced transcripts and, if `nascent` names a file, the whole genes. Returns those files."""
     chosen = AttributeFilter(include, exclude)
     names = TargetNames(make_unique=make_unique, nascent=nascent is not None)
-    with Outputs([*genomes, *annotations]) as outputs:
-        table = MaybeGzipped(outputs, t2g)
-        kinds = [TargetFiles(outputs, cdna, cdna_names)]
-        if nascent is not None:
-            kinds.append(TargetFiles(outputs, nascent, nascent_names))
-        for genome, annotation in zip(genomes, annotations, strict=True):
-            genes = read_genes(annotation, chosen)
-            names.start_genome(annotation, genes)
-            chromosome = None
-            for target in extract_targets(genome, annotation, genes, nascent=nascent is not None):
-                if verbose and chromosome != (chromosome := target.gene.chromosome):
-                    note(f"{genome}: extracting the genes of {chromosome}")
-                kinds[target.transcript is None].add(names.name(target), target)
-        for files in kinds:
-            files.finish()
-            table.write(encode("".join(files.rows)))
+    table = MaybeGzipped(outputs, t2g)
+    kinds = [TargetFiles(outputs, cdna, cdna_names)]
+    if nascent is not None:
+        kinds.append(TargetFiles(outputs, nascent, nascent_names))
+    for genome, annotation in zip(genomes, annotations, strict=True):
+        genes = read_genes(annotation, chosen)
+        names.start_genome(annotation, genes)
+        chromosome = None
+        for target in extract_targets(genome, annotation, genes, nascent=nascent is not None):
+            if verbose and chromosome != (chromosome := target.gene.chromosome):
+                note(f"{genome}: extracting the genes of {chromosome}")
+            kinds[target.transcript is None].add(names.name(target), target)
+    for files in kinds:
+        files.finish()
+        table.write(encode("".join(files.rows)))
     if names.repeats:
         warn(f'{names.repeats.total():,} repeated names are numbered, as "{next(iter(names.repeats))}_1"')
     genes_too = f" and {len(kinds[1].rows):,} whole genes" if nascent is not None else ""
     note(f"extracted {len(kinds[0].rows):,} transcripts{genes_too}")
+    return [files.fasta.output for files in kinds]
 
 
 def _check_flags(workflow: str, needed: dict[str, object], unused: dict[str, object]) -> None:
@@ -149,30 +150,32 @@ def build_reference(
     _check_files([*genomes, *annotations], d_list, tables + indexes)
 
     extracting = _is_due("the reference", tables, overwrite)
-    if extracting and t2g and cdna:
-        write_targets(
-            genomes=genomes,
-            annotations=annotations,
-            t2g=t2g,
-            cdna=cdna,
-            nascent=nascent,
-            cdna_names=cdna_names,
-            nascent_names=nascent_names,
-            include=include,
-            exclude=exclude,
-            make_unique=make_unique,
-            verbose=verbose,
-        )
-    if index is not None and _is_due("the index", indexes, overwrite):
-        targets = [path for path in (cdna, nascent) if path] or list(genomes)
-        summary = build_index(
-            targets,
-            index=index,
-            d_list=d_list,
-            make_unique=make_unique,
-            distinguish=distinguish,
-            **index_options,
-        )
-        note(f"indexed {summary.kmers:,} k-mers of {summary.targets:,} targets")
-    elif index is not None and extracting:
+    indexing = _is_due("the index", indexes, overwrite)
+    targets = [path for path in (cdna, nascent) if path] or list(genomes)
+    with contextlib.ExitStack() as publishing:
+        if extracting and t2g and cdna:
+            fastas = write_targets(
+                publishing.enter_context(Outputs([*genomes, *annotations])),
+                genomes=genomes,
+                annotations=annotations,
+                t2g=t2g,
+                cdna=cdna,
+                nascent=nascent,
+                cdna_names=cdna_names,
+                nascent_names=nascent_names,
+                include=include,
+                exclude=exclude,
+                make_unique=make_unique,
+                verbose=verbose,
+            )
+            # An earlier index keeps its own tables until the new one is whole. Otherwise they can stay.
+            if indexing and os.path.exists(indexes[0]):
+                targets = [fasta.readable() for fasta in fastas]
+            else:
+                publishing.close()
+        if indexing:
+            index_options |= {"d_list": d_list, "make_unique": make_unique, "distinguish": distinguish}
+            summary = build_index(targets, index=indexes[0], **index_options)
+            note(f"indexed {summary.kmers:,} k-mers of {summary.targets:,} targets")
+    if indexes and extracting and not indexing:
         warn(f"{index} is older than the targets just written, and may not match them")

@@ -10,7 +10,7 @@ from splitpy.assay.draft import LISTS
 from splitpy.assay.load import load_assay
 from splitpy.assay.model import Assay
 from splitpy.core.errors import DataError, UsageError, note
-from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath
+from splitpy.core.outputs import STANDARD_STREAM, Outputs, StrPath, listed
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.bam_writer import bam_header, parse_read_group
 from splitpy.formats.bgzf import MaybeGzipped
@@ -30,7 +30,6 @@ from splitpy.workflows.split_options import (
     check_destinations,
     check_options,
     label_options,
-    listed,
 )
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from splitpy.assay.flags import FlagValue
 from splitpy.assay.model import Assay, Content, Stage
 from splitpy.assay.reformat import BARCODE, UMI
 from splitpy.core.errors import UsageError, suggestion, warn
-from splitpy.core.outputs import StrPath
+from splitpy.core.outputs import listed
 from splitpy.tags.labels import DEFAULT_SAM_TAGS, LabelOptions
 
 
@@ -92,10 +92,6 @@ class SplitOptions:
     def reformats(self, assay: Assay) -> bool:
         """Whether the assay's layout says what is written."""
         return self.assay is not None and assay.layout is not None
-
-
-def listed(paths: StrPath | Sequence[StrPath]) -> list[str]:
-    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 _EXCLUSIVE = (

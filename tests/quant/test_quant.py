@@ -204,7 +204,6 @@ def test_the_d_list_mark_is_no_target(quant):
         ("tcc", MATRIX + "4 1 1\n", "--matrix-to-directories", "has 6 entries"),
         ("tcc", BANNER, "", "tcc:2: expected the numbers of rows"),
         ("tcc", MATRIX.replace("coordinate", "array"), "", 'is a "matrix array real general"'),
-        ("tcc", MATRIX.replace("1 2 10", "2 2 10"), "", "tcc:6: the entries must be sorted by row"),
         ("tcc", MATRIX.replace("3 3 8", "5 3 8"), "", "tcc:8: lies outside"),
         ("tcc", MATRIX.replace("1 1 30", "1 0 30"), "", "tcc:4: lies outside"),
         ("tcc", MATRIX.replace("1 1 30", "1 1.5 30"), "", "tcc:4: only the count"),

@@ -1,0 +1,75 @@
+"""The wheel, installed as a user would, and shell completion."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from splitpy import __version__
+from tests.trust.test_faults import as_a_user
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.process
+@pytest.mark.skipif("SPLITPY_TEST_INSTALL" not in os.environ, reason="set SPLITPY_TEST_INSTALL to download")
+def test_the_wheel_runs_the_demo_from_a_read_only_install_with_the_oldest_dependencies(folder):
+    for name in ("splitpy", "grammars", "configs"):
+        shutil.copytree(ROOT / name, folder / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, "source")
+    build = f"from setuptools.build_meta import build_wheel; build_wheel({str(folder)!r})"
+    subprocess.run([sys.executable, "-c", build], cwd="source", check=True, capture_output=True)
+    shutil.rmtree("source")
+
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [need.replace(">=", "==") for need in needs]
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        "env/bin/python",
+        "install",
+        "--quiet",
+        "--no-compile",
+    ]
+    # Only wheels, so no compiler can be needed.
+    subprocess.run([*install, "--only-binary", ":all:", *folder.glob("*.whl"), *oldest], check=True)
+    subprocess.run(["chmod", "-R", "a-w", "env"], check=True)
+    try:
+        environment = os.environ | {"PATH": str(folder / "env/bin")}
+        version, demo = (
+            subprocess.run(
+                ["splitpy", word], env=environment, preexec_fn=as_a_user, capture_output=True, text=True
+            )
+            for word in ("--version", "demo")
+        )
+        assert not any(Path("env").rglob("__pycache__"))
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", "env"], check=True)
+        shutil.rmtree("env")
+    assert version.stdout == f"splitpy, version {__version__}\n"
+    assert (demo.returncode, "warning" in demo.stderr.lower()) == (0, False), demo.stderr
+    assert any(Path().glob("*/*/report.html"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("splitpy si", "simulate"),
+        ("splitpy bus fro", "fromtext"),
+        ("splitpy count --assay sp", "split-seq-v1"),
+    ],
+)
+def test_bash_completes_a_line(typed, offered):
+    script = f"""eval "$(splitpy completion bash)"
+        COMP_WORDS=({typed}); COMP_CWORD={typed.count(" ")}; _splitpy_completion splitpy; echo $COMPREPLY"""
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == [offered]
