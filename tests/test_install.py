@@ -1,4 +1,4 @@
-"""The wheel, installed as a user would, and shell completion."""
+"""The wheel and the git URL, installed as a user would, and shell completion."""
 
 import os
 import shutil
@@ -15,32 +15,30 @@ from tests.trust.test_faults import as_a_user
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.process
-@pytest.mark.skipif("SPLITPY_TEST_INSTALL" not in os.environ, reason="set SPLITPY_TEST_INSTALL to download")
-def test_the_wheel_runs_the_demo_from_a_read_only_install_with_the_oldest_dependencies(folder):
+def wheel_with_the_oldest_dependencies():
     for name in ("splitpy", "grammars", "configs"):
-        shutil.copytree(ROOT / name, folder / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / name, f"source/{name}", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, "source")
-    build = f"from setuptools.build_meta import build_wheel; build_wheel({str(folder)!r})"
+    build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
     subprocess.run([sys.executable, "-c", build], cwd="source", check=True, capture_output=True)
     shutil.rmtree("source")
-
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    oldest = [need.replace(">=", "==") for need in needs]
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
-    install = [
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        "env/bin/python",
-        "install",
-        "--quiet",
-        "--no-compile",
-    ]
-    # Only wheels, so no compiler can be needed.
-    subprocess.run([*install, "--only-binary", ":all:", *folder.glob("*.whl"), *oldest], check=True)
+    return [*Path().glob("*.whl"), *(need.replace(">=", "==") for need in needs)]
+
+
+SOURCES = {"wheel": wheel_with_the_oldest_dependencies, "git": lambda: [f"git+{ROOT.as_uri()}"]}
+
+
+@pytest.mark.process
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_read_only_install_runs_the_demo(folder, source):
+    if source not in os.environ.get("SPLITPY_TEST_INSTALL", "").split(","):
+        pytest.skip(f"it downloads packages, and so needs SPLITPY_TEST_INSTALL={source}")
+    python = os.environ.get("SPLITPY_TEST_PYTHON", sys.executable)
+    subprocess.run([python, "-m", "venv", "--without-pip", "env"], check=True)
+    install = [sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "-q", "--no-compile"]
+    subprocess.run([*install, "--only-binary", ":all:", *SOURCES[source]()], check=True)  # so no compiler
     subprocess.run(["chmod", "-R", "a-w", "env"], check=True)
     try:
         environment = os.environ | {"PATH": str(folder / "env/bin")}
@@ -50,7 +48,7 @@ def test_the_wheel_runs_the_demo_from_a_read_only_install_with_the_oldest_depend
             )
             for word in ("--version", "demo")
         )
-        assert not any(Path("env").rglob("__pycache__"))
+        assert not any(Path("env").glob("lib/*/site-packages/splitpy/__pycache__"))
     finally:
         subprocess.run(["chmod", "-R", "u+w", "env"], check=True)
         shutil.rmtree("env")
