@@ -38,6 +38,7 @@ def main(names: tuple[str, ...], reads: int, threads: int, folder: Path) -> None
     )
     growths = []
     for name in names or commands.LINES:
+        _peak(commands.LINES[name], sizes[reads], reads, threads)  # in case it compiles
         few, many = (_peak(commands.LINES[name], inputs, count, threads) for count, inputs in sizes.items())
         growths.append(many / few - 1)
         click.echo(f"| `{name}` | {few:.0f} | {many:.0f} | {100 * growths[-1]:.0f} % |")
