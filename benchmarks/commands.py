@@ -10,7 +10,9 @@ from pathlib import Path
 
 import click
 
+from benchmarks.sequences import translate, vcf_text
 from splitpy.cli.main import splitpy
+from splitpy.formats.fasta import read_fasta
 
 Run = Callable[[Sequence[str]], object]
 _GENOME = "--genes 60 --gene-length 3000"
@@ -54,6 +56,15 @@ LINES = {
     "bus mash": "bus mash -o out IN/numbered",
     "bus merge": "bus merge -e IN/mashed/matrix.ec -t IN/mashed/transcripts.txt -o out IN/mashed/sorted.bus",
     "quant": f"quant {_INDEX} -e IN/tcc.ec.txt -o out IN/tcc.mtx",
+    "contigs": "contigs -M 1,2 --all-but-one --jaccard shared.tsv -o contigs.fa IN/n.fa IN/drops/R2.fastq.gz",
+    "shades place": "shades place -o shades.fa IN/contigs.fa IN/c.fa",
+    "shades test": "shades test --groups IN/groups.txt -g IN/t2g.txt --min-cells 1 -o tests.tsv IN/shaded",
+    "strains": "strains -o strains.tsv IN/by-strain",
+    "split --lift": "split --lift --diploid --ref-gtf IN/drops/genes.gtf --out-gtf out.gtf "
+    "IN/drops/genome.fa IN/x.vcf S",
+    "ref --vcf": f"ref --vcf IN/x.vcf --sample S -i x.idx -g t2g.txt -f1 c.fa --overwrite {_ANNOTATED}",
+    "index --aa": "index --aa -i x.idx -d IN/n.fa IN/proteins.fa",
+    "count --aa": f"count --aa -i IN/proteins.idx -g NONE -x 10xv2 -w NONE -o out {_DROPS}",
     "simulate": f"simulate -x swift-seq {_GENOME} -n 30000 --cells 20 -o out",
 }
 OTHERS = "demo", "warm", "completion"  # they only call those above, or read nothing
@@ -61,6 +72,22 @@ OTHERS = "demo", "warm", "completion"  # they only call those above, or read not
 
 def words(line: str, inputs: Path) -> list[str]:
     return [re.sub(r"\bIN/", lambda _: f"{inputs}/", word) for word in shlex.split(line)]
+
+
+def _write_variants(inputs: Path) -> None:
+    transcripts = [record.sequence.decode() for record in read_fasta(inputs / "c.fa")]
+    (inputs / "strains.fa").write_text(
+        "".join(f">{at // 40 % 2}\n{one}\n" for at, one in enumerate(transcripts))
+    )
+    (inputs / "proteins.fa").write_text(
+        "".join(f">p{at}\n{translate(one)}\n" for at, one in enumerate(transcripts))
+    )
+    chromosome = next(read_fasta(inputs / "drops/genome.fa"))
+    bases = chromosome.sequence.decode().upper()
+    rows = [
+        (chromosome.name, at + 1, bases[at], bases[at] + "AC", "0|1") for at in range(50, len(bases), 500)
+    ]
+    (inputs / "x.vcf").write_text(vcf_text(rows))
 
 
 def make_inputs(run: Run, inputs: Path, reads: int) -> None:
@@ -88,6 +115,17 @@ def make_inputs(run: Run, inputs: Path, reads: int) -> None:
     )
     barcodes = (inputs / "allowed.txt").read_text().split()
     (inputs / "pairs.txt").write_text("".join(f"{barcode}\t{barcodes[0]}\n" for barcode in barcodes))
+    (inputs / "groups.txt").write_text("".join(f"{one}\t{at % 2}\n" for at, one in enumerate(barcodes)))
+    _write_variants(inputs)
+    call(
+        "contigs -M 1,2 -s B-A -o IN/contigs.fa IN/n.fa IN/drops/R2.fastq.gz",
+        "shades place -o IN/shades.fa IN/contigs.fa IN/c.fa",
+        "index -i IN/shaded.idx IN/c.fa IN/shades.fa",
+        f"count -i IN/shaded.idx -g IN/t2g.txt -x 10xv2 -w IN/allowed.txt --tcc -o IN/shaded {_DROPS}",
+        "index --distinguish -i IN/strains.idx IN/strains.fa",
+        f"count -i IN/strains.idx -g NONE -x 10xv2 -w IN/allowed.txt -o IN/by-strain {_DROPS}",
+        "index --aa -i IN/proteins.idx IN/proteins.fa",
+    )
 
 
 def command_of(line: str) -> click.Command:

@@ -52,7 +52,9 @@ def main(folder: Path, names: tuple[str, ...], steps: int) -> None:
             for room in sorted({int(needed * (1 - 0.5**step)) for step in range(steps)} if needed else ()):
                 done, left = _run(words, work, room)
                 told = [line for line in done.stderr.splitlines() if "error" in line.lower()]
-                left = [path for path in left if name != "ref" or path.suffix in (".idx", ".partial")]
+                left = [
+                    path for path in left if not name.startswith("ref") or path.suffix in (".idx", ".partial")
+                ]
                 failures += 1
                 if done.returncode != 1 or left or len(told) != 1 or "unexpected" in told[0]:
                     faults += 1

@@ -130,12 +130,14 @@ def targets(inputs: Path) -> dict[str, Target]:
     classes = "-e IN/mapped/matrix.ec -t IN/mapped/transcripts.txt -g IN/t2g.txt"
     on_reads = ["split -c IN/table.txt -p FUZZED", "map -i IN/c.idx -x bulk -o out FUZZED"]
     on_reads += ["split --keep-com --out-bam -o out.bam FUZZED", "split -N 2 --inleaved -o 1.gz,2.gz FUZZED"]
+    on_reads += ["contigs -k 5 --all -p FUZZED", "map --aa -i IN/proteins.idx -x bulk -o out FUZZED"]
     on_bus = ["bus text -p", "bus sort -o out", "bus compress -o out", "bus correct -w IN/allowed.txt -o out"]
     on_bus += [f"bus {one} {classes} -o out" for one in ("count", "inspect", "umicorrect")]
     on_bus += [f"bus count --genecounts --resolution parsimony-em {classes} -o out", "bus allowlist -o out"]
     ref = ["ref -i NONE -g t2g -f1 cdna IN/drops/genome.fa FUZZED"]
     config = ["split -c FUZZED --mod-names -p IN/few.fq", "check FUZZED"]
     count = f"bus count --genecounts {classes} -o out IN/few.bus"
+    lift = "split --lift --kmer-length 9 --kmer-output out IN/drops/genome.fa FUZZED S"
     swift = Path(preset_path("swift-seq.yaml")).read_bytes()
     return {
         "FASTQ": Target(reads.replace(b"\n", _COMMENT + b"\n", 1), on_reads, damaged),
@@ -159,6 +161,10 @@ def targets(inputs: Path) -> dict[str, Target]:
             ["map -i IN/c.idx -x WORD -o out IN/few.fq"],
             damaged,
         ),
+        "set expression": Target(
+            b"x=(A & B) - 2 | A^B AI1", ["contigs -s WORD -p IN/few.fa IN/few.fq IN/few.fa"], damaged
+        ),
+        "VCF": Target(_first_lines(inputs / "x.vcf", 9), [lift, f"{lift} --diploid"], damaged),
         "classes": Target((inputs / "mapped/matrix.ec").read_bytes(), [f"{count} -e FUZZED"], damaged),
         "t2g": Target((inputs / "t2g.txt").read_bytes(), [f"{count} -g FUZZED"], damaged),
         "on-list": Target(

@@ -31,7 +31,7 @@ def _peak(line: str, inputs: Path, reads: int, threads: int) -> float:
 def main(names: tuple[str, ...], reads: int, threads: int, folder: Path) -> None:
     sizes = {count: folder.absolute() / f"commands-{count}" for count in (reads, 10 * reads)}
     for count, inputs in sizes.items():
-        if not (inputs / "pairs.txt").exists():
+        if not (inputs / "proteins.idx").exists():
             commands.make_inputs(lambda words: subprocess.run([*SPLITPY, *words], check=True), inputs, count)
     click.echo(
         f"| Command | MB at {reads:,} reads | At ten times as many | Growth |\n| --- | --- | --- | --- |"

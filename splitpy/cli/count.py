@@ -41,6 +41,7 @@ def _file(*names: str, help: str, required: bool = False) -> Any:
 @click.option(
     "-N", "--num-reads", type=click.IntRange(1), metavar="N", help="Count this many; fewer is an error."
 )
+@_flag("--aa", help="Map in six frames, to an index of proteins.")
 @_flag("--no-trim", help="Leave out the assay's trimming of adapters and poly-G.")
 @_file("--contaminants", help="Drop the reads that match this FASTA of rRNA or repeats.")
 @_flag("--no-fit-check", help="Go on although hardly any of the first reads has a valid barcode.")
@@ -95,7 +96,6 @@ def _file(*names: str, help: str, required: bool = False) -> Any:
 @click.option("--report", is_flag=True, expose_value=False, help="Always so: report.html is written.")
 @click.option("--no-jump", is_flag=True, expose_value=False, hidden=True)  # always so
 @refuse("--em", advice="use --resolution gene-em")
-@refuse("--aa", advice="reads are mapped to nucleotides only")
 @refuse("--long", advice="for SPLiT-seq, use --assay split-seq-long")
 @refuse("--threshold", advice="it belongs to --long")
 @refuse("--platform", advice="it belongs to --long")

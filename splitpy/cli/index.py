@@ -34,11 +34,11 @@ def _no_maximum(_context: click.Context, _option: click.Parameter, value: int | 
 @click.option("--d-list-overhang", default=1, help="Flanking k-mers to keep on each side.")
 @click.option("--make-unique", is_flag=True, help="Number repeated target names.")
 @click.option("--distinguish", is_flag=True, help="Sequences with one name are one target.")
+@click.option("--aa", is_flag=True, help="The targets are proteins. The D-list is still DNA.")
 @click.option("-m", "--min-size", "minimizer_length", type=int, help="Minimizer length [chosen by size].")
 @click.option("-e", "--ec-max-size", type=int, callback=_no_maximum, help="Ignore k-mers of more targets.")
 @click.option("--memory", default="8G", callback=parse_size, metavar="SIZE", help="The most to use.")
 @click.option("-T", "--tmp", "temporary", metavar="FOLDER", help="For temporary files [the index's folder].")
-@refuse("--aa", advice="targets must be nucleotides")
 @refuse("--skip-index")
 @refuse("--verbose")
 def command(fastas: tuple[str, ...], **options: Any) -> None:

@@ -6,13 +6,22 @@ import click
 from click.core import ParameterSource
 
 from splitpy import __version__
-from splitpy.cli.split_flags import SplitCommand, workflow_options
+from splitpy.cli.split_flags import LIFT, SplitCommand, workflow_options
 from splitpy.core.errors import UsageError, note, warn
 
 _CITATION = (
     "splitpy split follows splitcode: Sullivan and Pachter (2024), "
     "Flexible parsing, interpretation, and editing of technical sequences with splitcode."
 )
+
+
+def _lift(arguments: tuple[str, ...], given: dict[str, Any]) -> None:
+    from splitpy.workflows.lift import LiftOptions, lift
+
+    own = {option.name for option in LIFT}
+    if given.keys() - own:
+        warn("--lift takes only the flags of variant genomes, so the others are not used")
+    lift(arguments, LiftOptions(**{name: value for name, value in given.items() if name in own}))
 
 
 @click.command("split", cls=SplitCommand, no_args_is_help=True)
@@ -26,6 +35,12 @@ def command(context: click.Context, /, reads: tuple[str, ...], unmask: bool, **f
     READS are FASTQ, FASTA, BAM or CRAM files, N to a run; - is standard input. The flags are splitcode's.
     """
     given = [name for name in flags if context.get_parameter_source(name) is ParameterSource.COMMANDLINE]
+    if flags["lift"]:
+        _lift(
+            reads,
+            {name: flags[name] for name in given if name != "lift"} | ({"unmask": True} if unmask else {}),
+        )
+        return
     options = workflow_options(context, flags)
     from splitpy.workflows import split
 

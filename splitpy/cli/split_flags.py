@@ -32,8 +32,20 @@ def _flag(flags: str, metavar: str, help: str, **details: Any) -> click.Option:
     return _option(click.Option, flags, metavar, help, **details)
 
 
-_LIFT_SWITCHES = ("lift", "diploid", "rename", "snv-only", "filter", "kmer-header-num", "kmer-sj")
-_LIFT_VALUES = ("ref-gtf", "out-gtf", "kmer-length", "kmer-output", "kmer-header")
+LIFT = [
+    _flag("--lift", "", "Given GENOME.fa VARIANTS.vcf SAMPLE, print that sample's genome."),
+    _flag("--diploid", "", "Write both haplotypes, as CHROMOSOME_L and _R, not just homozygous variants."),
+    _flag("--rename", "", "Put SAMPLE_ before each chromosome's name."),
+    _flag("--snv-only", "", "Leave out insertions and deletions."),
+    _flag("--filter", "", "Leave out variants that failed a filter."),
+    _flag("--ref-gtf", "FILE", "An annotation of the genome."),
+    _flag("--out-gtf", "FILE", "Where to write it with the new positions."),
+    _flag("--kmer-length", "K", "Write each variant with K - 1 bases on each side.", type=_COUNT),
+    _flag("--kmer-output", "FILE", "Where to write those."),
+    _flag("--kmer-header", "TEXT", "Their name (default: the variant's ID)."),
+    _flag("--kmer-header-num", "", "Add a running number to that."),
+    _flag("--kmer-sj", "", "Given GENOME.fa SJ.out.tab, write splice junctions in place of variants."),
+]
 
 SECTIONS = {
     "Input": [
@@ -151,10 +163,8 @@ SECTIONS = {
         _flag("--cell", "NAME", "The extraction that is the cell barcode (default: the tags)."),
         _flag("--read-group", "RG", r"An ID, or ID:name\tSM:sample: adds RG:Z:, and @RG to BAM."),
     ],
-    "": [
-        *(_flag(f"--{name}", "", "") for name in (*_LIFT_SWITCHES, "disable-n", "show-not-found", "webasm")),
-        *(_flag(f"--{name}", "VALUE", "") for name in _LIFT_VALUES),
-    ],
+    "Variant genomes": LIFT,
+    "": [_flag(f"--{name}", "", "") for name in ("disable-n", "show-not-found", "webasm")],
 }
 _OPTIONS = [option for section in SECTIONS.values() for option in section]
 _LATER = (
@@ -198,11 +208,9 @@ def _selected(text: str | None) -> list[int] | None:
 
 def workflow_options(context: click.Context, flags: dict[str, Any]) -> dict[str, Any]:
     """Parsed flags as the keywords of the workflow."""
-    for name in (*_LIFT_SWITCHES, *_LIFT_VALUES):
-        if flags.pop(name.replace("-", "_")):
-            raise UsageError(
-                f"--{name} is not supported yet: splitpy has no lift mode, which makes variant genomes"
-            )
+    for option in LIFT:
+        if flags.pop(option.name or ""):
+            raise UsageError(f"{option.opts[0]} is for `split --lift`")
     flags.pop("disable_n")  # asks for what always holds: an N is a mismatch
     if flags.pop("show_not_found"):
         warn("--show-not-found has no effect, here or in splitcode")

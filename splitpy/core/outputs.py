@@ -96,6 +96,12 @@ class Output:
         trailer, self.trailer = self.trailer, b""
         self.write(trailer)
 
+    def folder_for_scratch(self) -> str:
+        """Beside it, where there is likely room; or for a pipe the system's."""
+        import tempfile
+
+        return tempfile.gettempdir() if self.is_stream else os.path.dirname(self.final)
+
     def readable(self) -> str:
         """End the file, and give the path at which the job can read it before it has its name."""
         self.end()

@@ -22,14 +22,17 @@ class Classes(NamedTuple):
     gene_of: Array  # int32, by target
     listed: Array  # bool, by target
     is_split: bool
+    discordant: int = LISTED  # the layer of a molecule whose reads share a gene, but no target
 
 
 @kernel(inline=True)
-def layer_of(listed: Array, targets: Array, start: int, stop: int) -> int:
-    """No targets at all count as listed: reads of one gene that fit no mature isoform together."""
+def layer_of(classes: Classes, targets: Array, start: int, stop: int) -> int:
+    """By default no targets at all count as listed: reads of one gene that fit no mature isoform together."""
     found = 0
     for at in range(start, stop):
-        found += listed[targets[at]]
+        found += classes.listed[targets[at]]
+    if start == stop:
+        return classes.discordant
     return LISTED if found == stop - start else AMBIGUOUS if found else UNLISTED
 
 
@@ -43,12 +46,13 @@ def _find_genes(targets: Sets, gene_of: Array, marks: Marks, genes: Sets) -> Non
 
 
 @kernel
-def _summarise(targets: Sets, genes: Sets, listed: Array, summary: Array) -> None:
+def _summarise(classes: Classes) -> None:
+    targets, genes, summary = classes.targets, classes.genes, classes.summary
     for which in range(len(summary)):
         start = genes.starts[which]
         summary[which].gene = genes.items[start] if genes.starts[which + 1] == start + 1 else NO_GENE
         summary[which].layer = layer_of(
-            listed, targets.items, targets.starts[which], targets.starts[which + 1]
+            classes, targets.items, targets.starts[which], targets.starts[which + 1]
         )
 
 
@@ -65,5 +69,15 @@ def describe_classes(targets: Sets, gene_map: GeneMap, listed: Array | None) -> 
     else:
         unlisted_genes = genes_by(np.where(listed, np.int32(NO_GENE), gene_of))
     summary = np.empty(len(targets.starts) - 1, _SUMMARY)
-    _summarise(targets, genes, listed, summary)
-    return Classes(targets, genes, unlisted_genes, summary, gene_of, listed, is_split)
+    classes = Classes(targets, genes, unlisted_genes, summary, gene_of, listed, is_split)
+    _summarise(classes)
+    return classes
+
+
+def by_allele(classes: Classes, is_second: Array) -> Classes:
+    """The same molecules of the same genes, in the layers first allele, second allele and undecided."""
+    classes = classes._replace(
+        listed=is_second, is_split=True, discordant=AMBIGUOUS, summary=classes.summary.copy()
+    )
+    _summarise(classes)
+    return classes

@@ -113,7 +113,7 @@ def share_among_classes(
                 genes = 1
             worth = settle(work.fates, rules, hits, start, end, genes)
             if worth:
-                layer = layer_of(classes.listed, work.targets, 0, targets)
+                layer = layer_of(classes, work.targets, 0, targets)
                 set_share(work.shares[size], hits[start], ec, layer, worth, 1)
                 size += 1
             start = end

@@ -128,7 +128,7 @@ def _share_umi(
             layer = UNLISTED
             if classes.is_split:
                 targets = intersect(classes.targets, hits, start, end, work.targets)
-                layer = layer_of(classes.listed, work.targets, 0, targets)
+                layer = layer_of(classes, work.targets, 0, targets)
             for which in range(genes):
                 set_share(work.shares[size + which], hits[start], work.genes[which], layer, worth, genes)
             size += genes

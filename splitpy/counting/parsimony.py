@@ -242,7 +242,7 @@ def share_molecules(classes: Classes, rules: Rules, work: Workspace, hits: Array
             work.genes[0], genes, layer = first.gene, 1, widen(first.layer)
         else:
             targets = intersect(classes.targets, hits, start, stop, work.targets)
-            layer = layer_of(classes.listed, work.targets, 0, targets) if classes.is_split else UNLISTED
+            layer = layer_of(classes, work.targets, 0, targets) if classes.is_split else UNLISTED
             # An exon wins over another gene's intron.
             genes = _genes_of_targets(classes, work, targets, marks, True)
             genes = genes or _genes_of_targets(classes, work, targets, marks, False)

@@ -1,8 +1,11 @@
 """Matrices with the tables of their rows and columns, as AnnData (h5ad) and loom files."""
 
+import gc
 import importlib.util
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,18 +65,42 @@ def _write_sum(group: Any, name: str, paths: Sequence[StrPath]) -> None:
             write_elem(group, name, rows, dataset_kwargs={"indptr_dtype": "int64" if is_large else "int32"})
 
 
+def _write_hdf5(path: StrPath, write: Callable[[], None]) -> None:
+    """h5py meets a full disk in its destructors too, where Python would print the error and go on."""
+    errors: list[str] = []
+    hooks = sys.excepthook, sys.unraisablehook
+
+    def keep(unraisable: Any) -> None:
+        is_of_file = isinstance(unraisable.exc_value, OSError | RuntimeError)
+        errors.append(str(unraisable.exc_value)) if is_of_file else hooks[1](unraisable)
+
+    sys.excepthook, sys.unraisablehook = lambda *_: None, keep
+    try:
+        try:
+            write()
+        except (OSError, RuntimeError) as error:
+            errors.append(str(error))
+        if errors:
+            gc.collect()
+    finally:
+        sys.excepthook, sys.unraisablehook = hooks
+    if errors:
+        told = re.search("error message = '(.*?)'", "".join(errors))
+        raise DataError(f"{path}: cannot be written: {told[1] if told else errors[0].partition(chr(10))[0]}")
+
+
 def write_h5ad(path: StrPath, data: Annotated) -> None:
     import anndata
     import h5py
 
-    try:
+    def write() -> None:
         anndata.AnnData(obs=_frame(data.rows), var=_frame(data.columns)).write_h5ad(os.fspath(path))
         with h5py.File(path, "r+") as file:
             _write_sum(file, "X", data.summed)
             for name, matrix in data.layers.items():
                 _write_sum(file["layers"], name, [matrix])
-    except (OSError, RuntimeError) as error:  # h5py raises either for a full disk
-        raise DataError(f"{path}: cannot be written: {str(error).splitlines()[0]}") from None
+
+    _write_hdf5(path, write)
 
 
 def require_loom() -> None:
@@ -98,7 +125,6 @@ def write_loom(path: StrPath, data: Annotated) -> None:
     if not data.rows.names:
         raise DataError(f"{path}: a loom file cannot hold a matrix with no barcodes: run without --loom")
     layers = {"": transposed(data.summed), **{name: transposed([one]) for name, one in data.layers.items()}}
-    try:
-        loompy.create(os.fspath(path), layers, attributes(data.columns), attributes(data.rows))
-    except (OSError, RuntimeError) as error:
-        raise DataError(f"{path}: cannot be written: {str(error).splitlines()[0]}") from None
+    _write_hdf5(
+        path, lambda: loompy.create(os.fspath(path), layers, attributes(data.columns), attributes(data.rows))
+    )

@@ -1,8 +1,9 @@
 """The cells of a line of text, whichever way a person or a spreadsheet set them apart."""
 
 import csv
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 _EMPTY = re.compile(r'[\s,;"]*')
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(VALUE|REF|NUM|NULL|DIV/0)!)")  # no comment, but a lost value
@@ -49,6 +50,12 @@ def readings(line: str, separators: str = "\t,; ") -> Iterator[list[str]]:
     """The cells that are not empty, for each separator in turn. The caller knows which reading is right."""
     for separator in separators:
         yield [cell for cell in by_separator(line, separator) if cell]
+
+
+def as_tsv(rows: Iterable[Iterable[object]]) -> str:
+    """A cell that holds a tab, a line end or a quote is quoted."""
+    csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def bare_barcode(word: str) -> str:

@@ -15,21 +15,16 @@ _CHUNKS_AHEAD = 4
 _ALIGNMENTS = re.compile(rb"BAM\x01|CRAM|@HD\tVN:|@(HD|SQ|RG|PG|CO)\t[^\n]*\n(@|[^\n\t]*\t\d+\t)")
 
 
-def _parse(path: str, empty: Chunks, mates: int, threads: int, opened: Any) -> Chunks:
+def parse_reads(stream: InputStream, empty: Chunks, mates: int = 1) -> Chunks:
     """The chunks of a file in any format that holds reads."""
-    with InputStream(path, text=True, threads=threads, opened=opened) as stream:
-        start = stream.head.lstrip()
-        if _ALIGNMENTS.match(start):
-            from splitpy.formats.bam_input import parse_alignments
+    start = stream.head.lstrip()
+    if _ALIGNMENTS.match(start):
+        from splitpy.formats.bam_input import parse_alignments
 
-            chunks = parse_alignments(stream, empty, mates)
-        elif not start or start.startswith((b"@", b">")):
-            chunks = parse_fastq(stream, empty)
-        else:
-            raise DataError(f"{stream.name}: is not FASTQ: it looks like {looks_like(stream.head)}")
-        for chunk in chunks:
-            chunk.position = stream.position
-            yield chunk
+        return parse_alignments(stream, empty, mates)
+    if start and not start.startswith((b"@", b">")):
+        raise DataError(f"{stream.name}: is not FASTQ: it looks like {looks_like(stream.head)}")
+    return parse_fastq(stream, empty)
 
 
 class ReadAhead:
@@ -55,9 +50,10 @@ class ReadAhead:
 
     def _run(self, path: str, mates: int, threads: int, opened: Any) -> None:
         try:
-            for chunk in _parse(path, self._empty_chunks(), mates, threads, opened):
-                chunk.uncopied = chunk.count
-                self._parsed.put(chunk)
+            with InputStream(path, text=True, threads=threads, opened=opened) as stream:
+                for chunk in parse_reads(stream, self._empty_chunks(), mates):
+                    chunk.position, chunk.uncopied = stream.position, chunk.count
+                    self._parsed.put(chunk)
             self._parsed.put(None)
         except BaseException as error:
             self._parsed.put(error)

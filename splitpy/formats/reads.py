@@ -9,16 +9,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from splitpy.core.buffers import PAD, Buffer
-from splitpy.core.errors import DataError, UsageError, file_error
+from splitpy.core.errors import DataError, UsageError
 from splitpy.core.intrinsics import copy_bytes
 from splitpy.core.kernel import Array, kernel
-from splitpy.core.outputs import STANDARD_STREAM, StrPath
+from splitpy.core.outputs import StrPath
 from splitpy.core.pipe_group import PipeGroup
 from splitpy.core.pool import Claimed
 from splitpy.core.progress import Progress
 from splitpy.formats.chunks import NO_QUALITIES, RECORD, Chunk, Reads
 from splitpy.formats.mates import first_stranger, name_of
 from splitpy.formats.read_ahead import ReadAhead
+from splitpy.formats.streams import require_inputs
 
 _BATCH_BYTES = 1 << 20  # a batch stops growing once it has this much text
 _BATCH_READS = 1 << 15  # or this many reads, since every stage keeps arrays for each
@@ -212,14 +213,7 @@ class ReadSource:
         self._most_lanes, self._lead = min(lanes, len(runs)), lead
         self._takers = 0  # one a worker, so also the threads that inflating may use
         paths = [path for run in self._unopened for path in self._runs[run]]
-        if paths.count(STANDARD_STREAM) > 1:
-            raise UsageError('standard input ("-") can be read only once')
-        for path in paths:  # now, not after hours spent on the earlier runs
-            try:
-                if path != STANDARD_STREAM:
-                    os.stat(path)
-            except OSError as error:
-                raise file_error(path, error) from None
+        require_inputs(paths)
         self._progress = Progress("reading", limit)
         self._sizes = [sum(map(os.path.getsize, filter(os.path.isfile, run))) for run in self._runs]
         self._all_bytes = (

@@ -5,10 +5,10 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
-from splitpy.core.errors import DataError, file_error
+from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.limits import COMPRESSION_LAYERS
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.core.pipes import widen_pipe
@@ -76,6 +76,19 @@ def _other_encoding(head: bytes) -> str | None:
 
 def display_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
+
+
+def require_inputs(paths: Iterable[StrPath]) -> None:
+    """Find a missing file now, and not after hours spent on the others."""
+    names = [os.fspath(path) for path in paths]
+    if names.count(STANDARD_STREAM) > 1:
+        raise UsageError('standard input ("-") can be read only once')
+    for name in names:
+        try:
+            if name != STANDARD_STREAM:
+                os.stat(name)
+        except OSError as error:
+            raise file_error(name, error) from None
 
 
 class InputStream:

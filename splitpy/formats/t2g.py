@@ -11,6 +11,7 @@ from splitpy.core.errors import DataError, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
 from splitpy.formats.cells import by_separator, readings, unquoted, words
+from splitpy.formats.target_names import shades_among
 from splitpy.formats.text import read_lines
 
 NO_GENE = -1
@@ -69,7 +70,7 @@ def _near_miss(missing: Sequence[str], unused_lines: Sequence[str]) -> str:
 
 
 def read_gene_map(path: StrPath, transcripts: dict[str, int], *, strict: bool = False) -> GeneMap:
-    """Columns after the second are ignored, as are rows for other transcripts.
+    """Columns after the second are ignored, as are rows for other transcripts. A shade needs no row.
 
     Transcripts with no gene get a warning. They are an error if that is all of them or, with `strict`, if it
     is most of them or the table has them under nearly the same name.
@@ -90,6 +91,8 @@ def read_gene_map(path: StrPath, transcripts: dict[str, int], *, strict: bool = 
             raise DataError(f'{path}:{number}: "{cells[0]}" is given the gene "{cells[1]}" after "{earlier}"')
         gene_of[transcript] = gene
 
+    for shade, parent in shades_among(transcripts).items():
+        gene_of[shade] = gene_of[parent] if gene_of[shade] == NO_GENE else gene_of[shade]
     if missing := [name for name, gene in zip(transcripts, gene_of, strict=True) if gene == NO_GENE]:
         problem = (
             f"gives no gene to {len(missing):,} of {len(transcripts):,} transcripts, "

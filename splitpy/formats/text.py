@@ -37,21 +37,25 @@ def _with_line_feeds(lines: bytes) -> bytes:
     return lines.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
+def whole_lines(stream: InputStream) -> Iterator[bytes]:
+    """Text in pieces of whole lines that each end with LF. What the lines hold is not touched."""
+    if b"\0" in stream.head:
+        raise DataError(f"{stream.name}: is not a text file: it looks like {looks_like(stream.head)}")
+    rest = bytearray()
+    while piece := stream.read(_PIECE_BYTES):
+        if cut := piece.rfind(b"\n") + 1:
+            yield _with_line_feeds(b"".join([rest, memoryview(piece)[:cut]]))
+            rest.clear()
+        rest += piece[cut:]
+        if len(rest) > LINE_BYTES:
+            raise DataError(f"{stream.name}: a line is longer than the limit of {size_text(LINE_BYTES)}")
+    if last := bytes(rest.rstrip(b"\x1a")):  # DOS tools end a file with Ctrl-Z
+        yield _with_line_feeds(last + b"\n")
+
+
 def read_raw_blocks(path: StrPath) -> Iterator[bytes]:
-    """A text file in pieces of whole lines that each end with LF. What the lines hold is not touched."""
     with InputStream(path, text=True) as stream:
-        if b"\0" in stream.head:
-            raise DataError(f"{stream.name}: is not a text file: it looks like {looks_like(stream.head)}")
-        rest = bytearray()
-        while piece := stream.read(_PIECE_BYTES):
-            if cut := piece.rfind(b"\n") + 1:
-                yield _with_line_feeds(b"".join([rest, memoryview(piece)[:cut]]))
-                rest.clear()
-            rest += piece[cut:]
-            if len(rest) > LINE_BYTES:
-                raise DataError(f"{stream.name}: a line is longer than the limit of {size_text(LINE_BYTES)}")
-        if last := bytes(rest.rstrip(b"\x1a")):  # DOS tools end a file with Ctrl-Z
-            yield _with_line_feeds(last + b"\n")
+        yield from whole_lines(stream)
 
 
 def _warn_of_guess(path: StrPath, before: str, after: str, code_page: str) -> bool:

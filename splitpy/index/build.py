@@ -40,6 +40,7 @@ class Options:
     threads: int
     budget: Budget
     folder: str  # for temporary files
+    protein: bool = False
 
 
 def minimizer_length(k: int, bases: int) -> int:
@@ -103,8 +104,13 @@ def _write_runs(
 
 def write_index(fastas: Sequence[StrPath], output: Output, options: Options) -> Summary:
     writer, k = IndexWriter(output), options.k
-    sequences = write_targets(
-        fastas, writer, k, make_unique=options.make_unique, distinguish=options.distinguish
+    sequences, shades = write_targets(
+        fastas,
+        writer,
+        k,
+        make_unique=options.make_unique,
+        distinguish=options.distinguish,
+        protein=options.protein,
     )
     bases = 4 * writer.size_of("text")
     if bases >> POSITION_BITS or sequences.targets > MOST_TARGETS:
@@ -126,6 +132,7 @@ def write_index(fastas: Sequence[StrPath], output: Output, options: Options) -> 
             folder=options.folder,
             budget=options.budget,
             threads=options.threads,
+            protein=options.protein,
         )
     else:
         d_list = make_d_list(np.zeros(0, np.uint64), k, m)
@@ -135,5 +142,6 @@ def write_index(fastas: Sequence[StrPath], output: Output, options: Options) -> 
     summary = replace(
         summary, strings=strings, d_list_kmers=len(d_list.hashes), d_list_overlaps=d_list.overlaps
     )
+    summary = replace(summary, shades=shades, protein=options.protein)
     writer.finish(summary)
     return summary

@@ -43,6 +43,7 @@ def size_faults(summary: Mapping[str, Any], sections: Sections) -> Iterator[str]
         rules |= {
             "sequences": count["sequences"] == count["owners"] + 1 > 1,
             "text": count["text"] == count["marks"] >= 8 and count["text"] % 2 == 0,
+            "shades": count["parents"] == summary["targets"] * bool(summary["shades"]),
             "runs and colours": count["runs"] > 0 and count["colours"] >= 2,
             "shards": count["shards"] > 1 and _is_power_of_two(count["shards"]),
             "D-list": count["d_hashes"] == summary["d_list_kmers"]

@@ -8,28 +8,26 @@ is read once for each part of it, and remembers on disk which of its k-mers have
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from splitpy.core.buffers import PAD, Buffer
+from splitpy.core.buffers import Buffer
 from splitpy.core.dna import low_bits
 from splitpy.core.errors import DataError
-from splitpy.core.intrinsics import non_base_mask, trailing_zeros
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import StrPath
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.fasta_pieces import read_fasta_pieces
 from splitpy.index.dlist import DList, d_hash, make_d_list
 from splitpy.index.kmers import (
-    READ_AHEAD,
     bases_at,
     i64,
-    pack_bases,
     u64,
 )
 from splitpy.index.lookup import Kmers, Text
 from splitpy.index.memory import Budget
+from splitpy.index.pieces import U_TO_T, Piece, next_bit, next_stretch, packed
+from splitpy.index.protein import FRAMES, six_frames
 from splitpy.index.spill import Scratch, Spill
 from splitpy.index.store import IndexWriter
 from splitpy.index.table import BUCKET, Table
@@ -39,48 +37,20 @@ PIECE_BASES = 1 << 20
 _WORKER_BYTES = 24 * PIECE_BASES
 _WINDOW = 256
 _BIN_BITS = 6
-_U_TO_T = bytes.maketrans(b"Uu", b"TT")
 
 
-class Piece(NamedTuple):
-    """A part of the D-list. Its arrays are views of `words`, which is what waits on disk."""
-
-    number: int
-    named: bool
-    words: Array  # uint64[4 * n], for 64 * n positions
-
-    @property
-    def arrays(self) -> tuple[Array, Array, Array]:
-        """The packed bases, a bit for each letter that is not a base, and one for each k-mer found."""
-        bases, gaps, found = np.split(self.words, [len(self.words) // 2, len(self.words) // 4 * 3])
-        return bases, gaps, found
+def _translated(number: int, named: bool, letters: bytearray) -> Piece:
+    return packed(number, named, six_frames(letters.translate(U_TO_T)))
 
 
-@kernel
-def _mark_gaps(letters: Array, gaps: Array) -> None:
-    for word in range(len(gaps)):
-        gaps[word] = non_base_mask(letters, 64 * word)
-
-
-def _packed(number: int, named: bool, letters: bytearray) -> Piece:
-    size = (len(letters) + READ_AHEAD) // 64 + 1
-    piece = Piece(number, named, np.zeros(4 * size, np.uint64))
-    if b"U" in letters or b"u" in letters:
-        letters = letters.translate(_U_TO_T)
-    padded = np.zeros(64 * size + PAD, np.uint8)
-    padded[: len(letters)] = np.frombuffer(letters, np.uint8)  # numpy copies without the GIL
-    bases, gaps, _ = piece.arrays
-    pack_bases(padded, 0, 64 * size, bases)
-    _mark_gaps(padded, gaps)
-    return piece
-
-
-def _read_pieces(paths: Sequence[StrPath], overlap: int) -> Iterator[Callable[[], Piece]]:
+def _read_pieces(paths: Sequence[StrPath], overlap: int, protein: bool) -> Iterator[Callable[[], Piece]]:
     """Entries are joined by a gap. Pieces overlap, so that each k-mer meets all its neighbours in one.
 
     The worker that takes a piece packs it, by calling what this gives.
     """
-    numbers, named = itertools.count(), True
+    numbers, named, size, pack = itertools.count(), True, PIECE_BASES, packed
+    if protein:  # a frame loses up to two bases at each end
+        size, pack, overlap = max(1, size // FRAMES), _translated, overlap + 4
     pending = {True: bytearray(), False: bytearray()}
     for path in paths:
         empty = True
@@ -88,51 +58,27 @@ def _read_pieces(paths: Sequence[StrPath], overlap: int) -> Iterator[Callable[[]
             if isinstance(item, str):
                 empty, named, item = False, bool(item), b"N"
             pending[named] += item
-            while len(pending[named]) >= PIECE_BASES + overlap:
-                yield partial(_packed, next(numbers), named, pending[named][: PIECE_BASES + overlap])
-                del pending[named][:PIECE_BASES]
+            while len(pending[named]) >= size + overlap:
+                yield partial(pack, next(numbers), named, pending[named][: size + overlap])
+                del pending[named][:size]
         if empty:
             raise DataError(f"{path}: is empty: give a FASTA file as the D-list, or leave out -d")
     for named, letters in pending.items():
-        yield partial(_packed, next(numbers), named, letters)
-
-
-@kernel(inline=True)
-def _next_bit(bits: Array, at: int, stop: int, value: bool) -> int:
-    """The first position in at..stop whose bit has this value, or `stop`."""
-    flip = u64(0) if value else ~u64(0)
-    while at < stop:
-        rest = (bits[at >> 6] ^ flip) >> u64(at & 63)
-        if rest:
-            return min(stop, at + trailing_zeros(rest))
-        at = (at | 63) + 1
-    return stop
-
-
-@kernel(helper=True)
-def _next_stretch(gaps: Array, at: int, k: int) -> tuple[int, int]:
-    """The range of k-mers in the next k bases or more without a gap. It is empty at the end."""
-    end = 64 * len(gaps)
-    while at < end:
-        start = _next_bit(gaps, at, end, np.bool_(False))
-        at = _next_bit(gaps, start, end, np.bool_(True))
-        if at - start >= k:
-            return start, at - k + 1
-    return end, end
+        yield partial(pack, next(numbers), named, letters)
 
 
 @kernel
 def _mark_found(index: Kmers, bases: Array, gaps: Array, found: Array, walk: Walk) -> None:
-    start, stop = _next_stretch(gaps, i64(0), index.k)
+    start, stop = next_stretch(gaps, i64(0), index.k)
     while start < stop:
         count = i64(0)
         while start < stop and count < GROUP:
             # K-mers found in an earlier part of the table are passed over.
-            start = _next_bit(found, start, stop, np.bool_(False))
-            end = _next_bit(found, start, min(stop, start + _WINDOW), np.bool_(True))
+            start = next_bit(found, start, stop, np.bool_(False))
+            end = next_bit(found, start, min(stop, start + _WINDOW), np.bool_(True))
             walk.stretches[count].start, walk.stretches[count].stop = start, end
             count += start < end
-            start, stop = _next_stretch(gaps, stop, index.k) if end == stop else (end, stop)
+            start, stop = next_stretch(gaps, stop, index.k) if end == stop else (end, stop)
         find_hits(index, bases, walk, count)
         for stretch in walk.stretches[:count]:
             for hit in walk.hits[stretch.first_hit : stretch.end_hit]:
@@ -146,19 +92,19 @@ def _mark_found(index: Kmers, bases: Array, gaps: Array, found: Array, walk: Wal
 def _collect(bases: Array, gaps: Array, found: Array, k: int, overhang: int, hashes: Array) -> int:
     """Hash the k-mers that flank found ones, or all k-mers if `overhang` is negative."""
     count = 0
-    first, stop = _next_stretch(gaps, i64(0), k)
+    first, stop = next_stretch(gaps, i64(0), k)
     while first < stop:
-        start = _next_bit(found, first, stop, np.bool_(False))
+        start = next_bit(found, first, stop, np.bool_(False))
         while start < stop:
-            end = _next_bit(found, start, stop, np.bool_(True))
+            end = next_bit(found, start, stop, np.bool_(True))
             trailing = end if overhang < 0 else start if start == first else min(end, start + overhang)
             leading = end if overhang < 0 or end == stop else max(trailing, end - overhang)
             for low, high in ((start, trailing), (leading, end)):
                 for position in range(low, high):
                     hashes[count] = d_hash(bases_at(bases, position), k)
                     count += 1
-            start = _next_bit(found, end, stop, np.bool_(False))
-        first, stop = _next_stretch(gaps, stop, k)
+            start = next_bit(found, end, stop, np.bool_(False))
+        first, stop = next_stretch(gaps, stop, k)
     return count
 
 
@@ -250,6 +196,7 @@ def find_d_list(
     folder: str,
     budget: Budget,
     threads: int,
+    protein: bool,
 ) -> DList:
     """Search the D-list against the index that `writer` holds so far."""
     k, m = shape
@@ -266,7 +213,7 @@ def find_d_list(
     with Scratch(folder) as waiting, Spill(folder, 1 << _BIN_BITS) as flanks:
         search = _Search(k, overhang, waiting, flanks)
         for part in parts:
-            pieces = _read_pieces(paths, k - 1 + overhang) if part is parts[0] else search.waiting()
+            pieces = _read_pieces(paths, k - 1 + overhang, protein) if part is parts[0] else search.waiting()
             index = Kmers(k, m, text, _load_part(writer, shards, part), nothing)
             search.run(pieces, index, threads, last=part is parts[-1])
             del index

@@ -86,8 +86,7 @@ class Spill(Scratch):
         super().__init__(folder)
         self.bins = bins
         self.sizes = np.zeros(bins, np.int64)
-        self._bounds: dict[int, Array] = {}
-        self._table: Array | None = None
+        self._table = np.zeros((0, bins + 1), np.int64)  # where each piece's words for each bin start
 
     def add(self, piece: int, words: Array, bins: Array, scratch: Buffer) -> None:
         """Add int64 words, each to its bin (int32). `scratch` is a buffer of int64."""
@@ -95,16 +94,28 @@ class Spill(Scratch):
         _sort_into_bins(words, bins, ordered, bounds)
         bounds = bounds[:-1] + self.append(ordered)
         with self._lock:
-            self._bounds[piece] = bounds
+            if piece >= len(self._table):
+                table, self._table = self._table, np.zeros((2 * piece + 1, self.bins + 1), np.int64)
+                self._table[: len(table)] = table
+            self._table[piece] = bounds
             self.sizes += np.diff(bounds)
 
-    def bin(self, number: int, buffer: Buffer) -> Array:
-        """One bin's words, once all have been added."""
-        with self._lock:
-            if self._table is None:
-                rows = [self._bounds.pop(piece) for piece in sorted(self._bounds)]
-                self._table = np.array(rows, np.int64).reshape(-1, self.bins + 1)
-        starts, stops = self._table[:, number], self._table[:, number + 1]
-        words = buffer.shaped(int(self.sizes[number]))
-        self.read(starts.tolist(), (stops - starts).tolist(), words)
+    def _ranges(self, number: int) -> tuple[Array, Array]:
+        starts, stops = self._table[:, number : number + 2].T
+        return starts[starts < stops], (stops - starts)[starts < stops]
+
+    def _gather(self, starts: Array, counts: Array, buffer: Buffer) -> Array:
+        words = buffer.shaped(int(counts.sum()))
+        self.read(starts.tolist(), counts.tolist(), words)
         return words
+
+    def bin(self, number: int, buffer: Buffer) -> Array:
+        """One bin's words, once all of them have been added."""
+        return self._gather(*self._ranges(number), buffer)
+
+    def parts(self, number: int, buffer: Buffer, size: int) -> Iterator[Array]:
+        """The same, in parts of about `size` words. Each is overwritten by the next."""
+        starts, counts = self._ranges(number)
+        cuts = np.flatnonzero(np.diff(np.cumsum(counts) // size)) + 1
+        for part in zip(np.split(starts, cuts), np.split(counts, cuts), strict=True):
+            yield self._gather(*part, buffer)

@@ -25,7 +25,7 @@ from splitpy.formats.text import decode
 from splitpy.index.directory import content_faults, layout_faults, size_faults
 
 MAGIC = b"\x89SPLITPY"
-VERSION = 1
+VERSION = 2  # the latest. An index without shades or proteins is still written as version 1
 SECTIONS = {
     "names": "u1",
     "lengths": "<i8",
@@ -40,7 +40,9 @@ SECTIONS = {
     "d_hashes": "<u8",
     "d_starts": "<i8",
     "d_filter": "<u8",
+    "parents": "<i4",
 }
+_SINCE_VERSION_2 = {"parents": [0, 0], "shades": 0, "protein": False}  # with what their absence means
 
 _HEADER = struct.Struct("<8sQQQ24x")  # magic, version, where the directory starts, the file's size
 _ALIGNMENT = 64  # also the size of the header with its checksum
@@ -65,6 +67,12 @@ class Summary:
     d_list_kmers: int = 0
     d_list_overlaps: bool = False
     targets_only: bool = False
+    shades: int = 0
+    protein: bool = False
+
+    @property
+    def version(self) -> int:
+        return 2 if self.shades or self.protein else 1
 
 
 def require_file(output: Output) -> None:
@@ -118,15 +126,17 @@ class IndexWriter:
         return array
 
     def finish(self, summary: Summary) -> None:
-        for name in SECTIONS:
+        unused = _SINCE_VERSION_2 if summary.version == 1 else {}
+        for name in (name for name in SECTIONS if name not in unused):
             self.append(name, np.zeros(0))
         start = self._output.size
         if (start - _ALIGNMENT) % _BLOCK_BYTES:
             self._checksums.append(self._digest.hexdigest())
-        contents = {"summary": asdict(summary), "sections": self._sections, "checksums": self._checksums}
+        keys = {key: value for key, value in asdict(summary).items() if key not in unused}
+        contents = {"summary": keys, "sections": self._sections, "checksums": self._checksums}
         directory = json.dumps(contents, separators=(",", ":")).encode()
         self._output.write(directory)
-        header = _HEADER.pack(MAGIC, VERSION, start, self._output.size)
+        header = _HEADER.pack(MAGIC, summary.version, start, self._output.size)
         self._output.write_at(0, header + xxhash.xxh3_64_digest(header + directory))
 
 
@@ -151,8 +161,9 @@ class Index:
         self.size = status.st_size
         try:
             contents = json.loads(directory)
-            summary = {field.name: contents["summary"][field.name] for field in fields(Summary)}
-            self._sections = {name: contents["sections"][name] for name in SECTIONS}
+            keys, sections = (_SINCE_VERSION_2 | contents[part] for part in ("summary", "sections"))
+            summary = {field.name: keys[field.name] for field in fields(Summary)}
+            self._sections = {name: sections[name] for name in SECTIONS}
             self._checksums = list(contents["checksums"])
             self._refuse(layout_faults(self._sections, SECTIONS, _ALIGNMENT, self._body_end))
             self._refuse(size_faults(summary, self._sections))
@@ -190,9 +201,9 @@ class Index:
         if size < _ALIGNMENT:
             raise DataError(f"{cut} bytes: copy it again, or {_REBUILD}")
         _, version, directory_start, whole_size = _HEADER.unpack_from(head)
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise DataError(
-                f"{self.path}: is an index of version {version}, and this splitpy reads version {VERSION}: "
+                f"{self.path}: is an index of version {version}, and this splitpy reads 1 to {VERSION}: "
                 f"{'upgrade splitpy, or ' if version > VERSION else ''}{_REBUILD}"
             )
         if size < whole_size:

@@ -35,6 +35,44 @@ class Pending(NamedTuple):
     slots: Array  # int64
 
 
+class Shades(NamedTuple):
+    """Both are empty for an index that has none."""
+
+    parents: Array  # int32: of each target, or -1
+    is_in: Array  # bool, for each target: one worker's scratch, which is all False between reads
+
+
+@kernel(helper=True)
+def _add_shades(store: Colours, shades: Shades, colours: Array, out: Array, count: int) -> tuple[int, int]:
+    """From the targets that all k-mers have, to those less the shades, and with every shade of theirs that
+    some k-mer has. Returns how many there are, and how many of them are no shades."""
+    parents = 0
+    for which in range(count):
+        if shades.parents[out[which]] < 0:
+            out[parents], shades.is_in[out[which]] = out[which], True
+            parents += 1
+    size, members = parents, out[store.targets :]
+    for which in range(len(colours)):
+        colour = i64(colours[which])
+        if is_bitmap(store, colour):
+            found = list_common_targets(store, colours[which : which + 1], members)
+        else:
+            found = list_targets(store, colour, members)
+        for target in members[:found]:
+            if (
+                shades.parents[target] >= 0
+                and shades.is_in[shades.parents[target]]
+                and not shades.is_in[target]
+            ):
+                place, size, shades.is_in[target] = size, size + 1, True
+                while place and out[place - 1] > target:
+                    out[place], place = out[place - 1], place - 1
+                out[place] = target
+    for target in out[:size]:
+        shades.is_in[target] = False
+    return size, parents
+
+
 @kernel(inline=True)
 def _intersect(store: Colours, colours: Array, out: Array) -> int:
     """Only the smallest colour is decoded. If it is a bitmap, the other bitmaps are applied on the way."""
@@ -69,19 +107,29 @@ def _keep_strand(store: Colours, seen: Row, flip: int, out: Array, count: int) -
 
 
 @kernel(helper=True)
-def _classify(store: Colours, seen: Row, colours: Array, out: Array) -> tuple[int, int]:
-    """The outcome, and how many targets are in `out`, which has room for all targets twice."""
-    shared = _intersect(store, colours[seen.start : seen.start + seen.count], out)
+def _classify(store: Colours, shades: Shades, seen: Row, colours: Array, out: Array) -> tuple[int, int, bool]:
+    """The outcome, how many targets are in `out`, and whether the read has only one.
+
+    `out` has room for all targets twice.
+    """
+    colours = colours[seen.start : seen.start + seen.count]
+    shared = _intersect(store, colours, out)
     if not shared:
-        return CONFLICT, 0
+        return CONFLICT, 0, False
     spare = out[shared:]
     for which in range(shared):
         spare[which] = out[which]
-    count = _keep_strand(store, seen, i64(0), out, shared)
+    count = distinct = _keep_strand(store, seen, i64(0), out, shared)
+    if count and len(shades.parents):
+        count, distinct = _add_shades(store, shades, colours, out, count)
     if not count:
-        return OTHER_STRAND if _keep_strand(store, seen, i64(EITHER), spare, shared) else WRONG_STRAND, 0
+        return (
+            OTHER_STRAND if _keep_strand(store, seen, i64(EITHER), spare, shared) else WRONG_STRAND,
+            0,
+            False,
+        )
     out[count] = store.targets  # kallisto's mark for a D-listed read that --dfk-onlist keeps
-    return MAPPED, count + seen.listed
+    return MAPPED, count + seen.listed, distinct + seen.listed == 1
 
 
 @kernel(inline=True)
@@ -97,6 +145,7 @@ def _fetch_if_new(
 @kernel
 def classify_reads(
     store: Colours,
+    shades: Shades,
     evidence: Array,
     colours: Array,
     cache: Array,
@@ -122,8 +171,10 @@ def classify_reads(
             start = pending.starts[waiting]
             if start + 2 * store.targets > len(pending.items):
                 return read, waiting
-            cached.outcome, count = _classify(store, seen, colours, pending.items[start:])
-            cached.check, cached.ec, cached.unique = seen.check, ~waiting, count == 1
+            cached.outcome, count, cached.unique = _classify(
+                store, shades, seen, colours, pending.items[start:]
+            )
+            cached.check, cached.ec = seen.check, ~waiting
             if count:
                 pending.slots[waiting], pending.starts[waiting + 1] = slot, start + count
                 waiting += 1

@@ -4,10 +4,12 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Protocol
 
+from splitpy.assay.layout import Strand
 from splitpy.core.dna import decode_barcode
-from splitpy.core.errors import DataError
+from splitpy.core.errors import DataError, UsageError, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
 from splitpy.core.pool import Turn, run_ordered
@@ -35,11 +37,22 @@ class Steps(Protocol):
         """Gets the batch's records once they are written, and may change them."""
 
 
-def open_index(path: StrPath) -> Index:
+def open_index(path: StrPath, *, aa: bool = False) -> Index:
     index = Index(path)
     if index.summary.targets_only:
         raise DataError(f"{index.path}: holds only the names and lengths of targets: map with the full index")
+    if index.summary.protein and not aa:
+        raise UsageError(f"{index.path} holds proteins: give --aa, to map the reads in six frames")
+    if aa and not index.summary.protein:
+        raise UsageError(f"--aa needs an index of proteins, and {index.path} is not: build one with --aa")
     return index
+
+
+def for_six_frames(plan: Plan, strand: object) -> Plan:
+    """`strand` is the user's own choice, if any."""
+    if strand not in (None, Strand.UNSTRANDED):
+        warn(f"--aa tries all six frames, as kallisto does, so the {strand} strand is not enforced")
+    return plan._replace(layout=replace(plan.layout, strand=Strand.UNSTRANDED))
 
 
 def file_names(plan: Plan) -> list[str]:

@@ -19,9 +19,10 @@ from splitpy.index.colours import Colours
 from splitpy.index.lookup import kmers_of
 from splitpy.index.store import Index
 from splitpy.mapping.barcodes import FATE, SAMPLE_BASES, SPAN, compile_layout, cut_reads
-from splitpy.mapping.classes import CACHE_SLOTS, CACHED, Pending, classify_reads, settle
+from splitpy.mapping.classes import CACHE_SLOTS, CACHED, Pending, Shades, classify_reads, settle
 from splitpy.mapping.coverage import CoverageWriter, Covers
 from splitpy.mapping.evidence import EVIDENCE, LONGEST_FRAGMENT, gather_evidence, make_search
+from splitpy.mapping.frames import Frames
 from splitpy.mapping.outcomes import MAPPED, OUTCOMES, MapReport
 
 _FRAGMENTS_WANTED = 10_000
@@ -47,6 +48,7 @@ class Mapping:
         self.layout, self.options = layout, options
         self.kmers = kmers_of(index)
         self.colours = Colours(index["colours"], index.summary.targets)
+        self.parents, self.is_translated = index["parents"], index.summary.protein
         self.cuts = compile_layout(layout)
         self.classes = Interner()
         self.counts = np.zeros(OUTCOMES, np.int64)
@@ -117,6 +119,8 @@ class Mapper:
         self._records, self._fates, self._spans = Buffer(bus.RECORD), Buffer(FATE), Buffer(SPAN)
         self._evidence, self._colours = Buffer(EVIDENCE), Buffer(np.uint32)
         self._covers = Buffer(COVER)
+        self._shades = Shades(mapping.parents, np.zeros(len(mapping.parents), np.bool_))
+        self._frames = Frames() if mapping.is_translated else None
         self._longest = 0
         self._search = make_search(mapping.kmers.k, len(mapping.layout.cdna), 0)
         self._items, self._starts, self._slots = Buffer(np.int32), Buffer(np.int64), Buffer(np.int64)
@@ -133,7 +137,7 @@ class Mapper:
             mapping.kmers,
             text,
             spans,
-            mapping.layout.paired,
+            mapping.layout.paired and not mapping.is_translated,
             mapping.options.dfk_onlist,
             self._search,
             fates,
@@ -151,7 +155,16 @@ class Mapper:
             used = int(starts[waiting])
             pending = Pending(self._items.reserve(2 * (used + store.targets), keep=used), starts, slots)
             read, waiting = classify_reads(
-                store, evidence, self._colours.array, self._cache, pending, fates, records, read, waiting
+                store,
+                self._shades,
+                evidence,
+                self._colours.array,
+                self._cache,
+                pending,
+                fates,
+                records,
+                read,
+                waiting,
             )
         return Pending(self._items.array, starts[: waiting + 1], slots[:waiting])
 
@@ -162,15 +175,25 @@ class Mapper:
         spans, lengths = self._spans.shaped(count, len(mapping.layout.cdna)), np.zeros_like(mapping.lengths)
         sample = mapping.options.samples[run] if mapping.options.samples else 0
         cut_reads(reads, mapping.cuts, sample, records, fates, spans, lengths)
-        evidence, covers = self._gather(reads.text, spans, fates)
-        pending = self._classify(evidence, fates, records)
+        if frames := self._frames:
+            frames.translate(reads.text, spans, fates)
+            evidence, covers = self._gather(frames.text, frames.spans, frames.fates)
+            pending = self._classify(evidence, frames.fates, frames.records)
+        else:
+            evidence, covers = self._gather(reads.text, spans, fates)
+            pending = self._classify(evidence, fates, records)
         with turn("classes"):
             numbers = mapping.classes.add_all(pending.items, pending.starts)
+            class_starts = mapping.classes.lists.starts
             first_number = mapping.next_numbers(run, count)
         if mapping.coverage:
             own_run = run if mapping.options.separate_runs else 0
             mapping.coverage.add(covers, records, fates, spans, own_run << 32 | first_number, turn)
         counts = np.zeros_like(mapping.counts)
+        if frames:
+            settle(numbers, pending.slots, self._cache, frames.fates, frames.records, -1, counts.copy())
+            frames.choose(class_starts, fates, records)
+            numbers = numbers[:0]
         unique = settle(numbers, pending.slots, self._cache, fates, records, first_number, counts)
         with turn("outcomes"):
             mapping.counts += counts

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from splitpy import __version__
 from splitpy.assay.layout import Strand
-from splitpy.index.store import VERSION, Summary
+from splitpy.index.store import Summary
 
 # OTHER_STRAND is the part of "wrong strand" that the opposite strand flag would map.
 MAPPED, NO_KMER, CONFLICT, D_LISTED, WRONG_STRAND, OTHER_STRAND, TOO_SHORT, UNUSABLE = range(8)
@@ -67,7 +67,7 @@ def run_info(report: MapReport, index: Summary, strand: Strand, start_time: str,
         "p_pseudoaligned": report.percent(report.mapped),
         "p_unique": report.percent(report.unique),
         "kallisto_version": f"splitpy {__version__}",
-        "index_version": VERSION,
+        "index_version": index.version,
         "k-mer length": index.k,
         "start_time": start_time,
         "call": call,

@@ -11,7 +11,6 @@ from splitpy.core.digits import write_decimal
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import Output
 from splitpy.formats.text import encode
-from splitpy.index.store import VERSION
 
 _TAB, _NEWLINE = b"\t\n"
 _NUMBER_BYTES = 21  # with its tab
@@ -73,7 +72,7 @@ def shared_datasets(names: Sequence[str], lengths: Array, bootstraps: int) -> di
         "aux/bias_observed": Dataset.of_integers([1] * _HEXAMERS),
         "aux/bias_normalized": Dataset(np.ones(_HEXAMERS)),
         "aux/kallisto_version": Dataset.of_texts([f"splitpy {__version__}"]),
-        "aux/index_version": Dataset.of_integers([VERSION]),
+        "aux/index_version": Dataset.of_integers([1]),
         "aux/call": Dataset.of_texts([""]),
         "aux/start_time": Dataset.of_texts([""]),
     }

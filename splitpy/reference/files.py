@@ -34,16 +34,16 @@ class TargetNames:
         given = target.transcript.id if target.transcript else target.gene.id
         if target.transcript and given in self.gene_ids:
             given += "-T"
-        genome = len(self.genomes) - 1
-        if self.taken.get(given, genome) != genome and not self.make_unique:
+        genome, end = len(self.genomes) - 1, target.haplotype
+        if self.taken.get(given + end, genome) != genome and not self.make_unique:
             raise DataError(
                 f'{self.genomes[-1]}: the target name "{given}" is repeated from '
-                f"{self.genomes[self.taken[given]]}: rename it, or let --make-unique number the repeats"
+                f"{self.genomes[self.taken[given + end]]}: rename it, or let --make-unique number the repeats"
             )
-        name = given
+        name = given + end
         while name in self.taken:
-            self.repeats[given] += 1
-            name = f"{given}_{self.repeats[given]}"
+            self.repeats[given + end] += 1
+            name = f"{given}_{self.repeats[given + end]}{end}"
         self.taken[name] = genome
         return name
 

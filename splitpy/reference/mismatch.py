@@ -25,6 +25,18 @@ def _examples(names: Sequence[str]) -> str:
     return ", ".join(f'"{name[:60]}"' for name in names[:3]) + (", ..." if len(names) > 3 else "")
 
 
+def explain_unknown(genome: StrPath, other: StrPath, sequences: list[str], named: list[str]) -> None:
+    """Stop if the other file names a chromosome that the genome lacks."""
+    present = set(sequences)
+    if missing := [name for name in named if name not in present]:
+        spelled = {_plain(name): name for name in reversed(sequences)}
+        if respelled := next((name for name in missing if _plain(name) in spelled), None):
+            found = f'"{respelled}" there is "{spelled[_plain(respelled)]}" in {genome}'
+        else:
+            found = f"it has {_examples(missing)}, which {genome} lacks: that has {_examples(sequences)}"
+        raise DataError(f"{other}: chromosome names differ: {found}. Take both files from one source")
+
+
 def explain_missing(fasta: StrPath, annotation: StrPath, sequences: list[str], genes: list[Gene]) -> None:
     """Stop if the two files do not belong together, and warn if some genes have no sequence."""
     if not sequences:

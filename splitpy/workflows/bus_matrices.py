@@ -14,7 +14,7 @@ from splitpy.core.errors import DataError, UsageError, note, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs, StrPath
 from splitpy.counting.bootstraps import Bootstraps
-from splitpy.counting.classes import Classes, describe_classes
+from splitpy.counting.classes import Classes, by_allele, describe_classes
 from splitpy.counting.hits import HitBatch
 from splitpy.counting.matrices import Extras, write_matrices
 from splitpy.counting.molecules import COUNTED, NO_COMMON_GENE, SEVERAL_GENES, Rules
@@ -26,6 +26,7 @@ from splitpy.formats.bus import MOST_BASES, BusReader
 from splitpy.formats.ec import read_classes
 from splitpy.formats.matrix import MatrixWriter
 from splitpy.formats.t2g import NO_GENE, GeneMap, read_gene_map, read_names
+from splitpy.formats.target_names import second_alleles, shades_among
 
 PREFIX_LENGTH = 16
 
@@ -63,7 +64,7 @@ class _BarcodeFiles:
 
 
 def _read_tables(
-    genemap: StrPath | GeneMap, ecmap: StrPath, txnames: StrPath, split: StrPath | None
+    genemap: StrPath | GeneMap, ecmap: StrPath, txnames: StrPath, split: StrPath | None, alleles: bool
 ) -> tuple[Classes, list[str]]:
     transcripts = read_names(txnames)
     if not transcripts:
@@ -86,7 +87,12 @@ def _read_tables(
         listed[[transcripts[name] for name in read_names(split, unique=False) if name in transcripts]] = True
         if not listed.any():
             raise DataError(f"{split}: lists none of the transcripts of {txnames}, so nothing can be split")
-    return describe_classes(targets, GeneMap(genes, gene_of), listed), genes
+        for shade, parent in shades_among(transcripts).items():
+            listed[shade] = listed[parent]
+    classes = describe_classes(targets, GeneMap(genes, gene_of), listed)
+    return by_allele(
+        classes, np.array(second_alleles(list(transcripts)), np.bool_)
+    ) if alleles else classes, genes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +114,7 @@ class Counting:
     threads: int
     sums: Mapping[str, Sequence[int]] = field(default_factory=dict)  # further matrices, and their layers
     genomes: Mapping[str, Array] = field(default_factory=dict)  # which genes belong to each
+    alleles: bool = False  # the layers are those of a diploid index
 
     def __post_init__(self) -> None:
         if self.rules.umi_gene and self.rules.count_reads:
@@ -129,7 +136,7 @@ class Counting:
 
     @property
     def layers(self) -> int:
-        return 1 if self.split is None else 3
+        return 1 if self.split is None and not self.alleles else 3
 
     @property
     def suffixes(self) -> list[str]:
@@ -179,7 +186,7 @@ def write_counts(job: Counting, *, measure: bool, mended: Path | None = None) ->
             if measure:
                 sizes.add(batch, lines)
 
-        classes, genes = _read_tables(job.genemap, job.ecmap, job.txnames, job.split)
+        classes, genes = _read_tables(job.genemap, job.ecmap, job.txnames, job.split, job.alleles)
         facts = classes, genes, job.rules
         resolver = (
             gene_resolver(job.resolution, *facts) if job.genecounts else ClassResolver(*facts, job.ecmap)

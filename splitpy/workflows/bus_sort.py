@@ -1,7 +1,6 @@
 """`splitpy bus sort`."""
 
 import os
-import tempfile
 from collections.abc import Sequence
 
 from splitpy.bus.sort import Sorter
@@ -15,7 +14,7 @@ _AMPLE_MEMORY = 256 << 20
 
 def _spill_folder(temp: StrPath | None, output: Output) -> str:
     if temp is None:
-        return tempfile.gettempdir() if output.is_stream else os.path.dirname(output.final)
+        return output.folder_for_scratch()
     path = os.fspath(temp)
     if path.endswith(os.sep):
         os.makedirs(path, exist_ok=True)

@@ -15,7 +15,7 @@ from splitpy.formats.chunks import Reads
 from splitpy.formats.reads import Batch, ReadSource
 from splitpy.formats.streams import display_name
 from splitpy.mapping.coverage import CoverageWriter
-from splitpy.mapping.job import BATCH_BYTES, OPTIONAL_FILES, MapJob, open_index
+from splitpy.mapping.job import BATCH_BYTES, OPTIONAL_FILES, MapJob, for_six_frames, open_index
 from splitpy.mapping.outcomes import MapReport, poor_mapping
 from splitpy.mapping.plan import plan_input
 
@@ -52,6 +52,7 @@ def map_reads(
     number_reads: bool = False,
     max_reads: int | None = None,
     dfk_onlist: bool = False,
+    aa: bool = False,
     threads: int = 1,
     lanes: int = 1,
     verbose: bool = False,
@@ -76,7 +77,9 @@ def map_reads(
         interleaved=interleaved,
         bam=bam,
     )
-    opened = open_index(index)
+    if aa and dfk_onlist:
+        raise UsageError("--dfk-onlist cannot go with --aa, where the D-list always rejects a read")
+    opened, plan = open_index(index, aa=aa), for_six_frames(plan, strand) if aa else plan
     if os.path.exists(output) and not os.path.isdir(output):
         raise DataError(f"{os.fspath(output)}: is a file, but -o names the folder for the results")
     opened.verify(threads)
@@ -85,7 +88,7 @@ def map_reads(
     inputs = [index, *([batch] if batch else []), *(path for run in plan.samples.runs for path in run)]
     with Outputs(inputs) as outputs:
         job.open(outputs, output)
-        if number_reads:  # the index may be one part of a reference
+        if number_reads and not aa:  # the index may be one part of a reference
             job.files[coverage.FILE_NAME] = outputs.open(os.path.join(output, coverage.FILE_NAME))
             header = coverage.CoverageHeader(opened.summary.k, dfk_onlist, opened.summary.ignored_kmers > 0)
             job.mapping.coverage = CoverageWriter(job.files[coverage.FILE_NAME], header)

@@ -15,6 +15,7 @@ from splitpy.core.progress import Progress
 from splitpy.formats.ec import Sets, read_classes
 from splitpy.formats.matrix import ENTRY
 from splitpy.formats.t2g import read_names
+from splitpy.formats.target_names import shades_among
 from splitpy.formats.text import encode
 from splitpy.index.store import Index
 from splitpy.quant import results
@@ -77,9 +78,15 @@ def _read_targets(index: StrPath | None, targets: StrPath | None, threads: int) 
     return names, np.zeros(len(names), np.int64)
 
 
-def _without_marks(classes: Sets, targets: int) -> Sets:
-    """The D-list mark of `map --dfk-onlist` is no target."""
-    marks = np.flatnonzero(classes.items == targets)
+def _without_marks(classes: Sets, names: list[str]) -> Sets:
+    """The D-list mark of `map --dfk-onlist` is no target, nor is a shade beside its parent."""
+    is_mark = classes.items == len(names)
+    if shades := shades_among({name: number for number, name in enumerate(names)}):
+        parents = np.full(len(names) + 1, len(names) + 1)
+        parents[list(shades)] = list(shades.values())
+        owners = classes.owners() * (len(names) + 2)
+        is_mark |= np.isin(owners + parents[classes.items], owners + classes.items)
+    marks = np.flatnonzero(is_mark)
     return Sets(classes.starts - np.searchsorted(marks, classes.starts), np.delete(classes.items, marks))
 
 
@@ -189,7 +196,7 @@ def quantify(
         fragments = Fragments.normal(fragment_mean, fragment_sd)
 
     names, lengths = _read_targets(index, targets, threads)
-    classes = _without_marks(read_classes(ec, len(names)), len(names))
+    classes = _without_marks(read_classes(ec, len(names)), names)
     start = np.full(len(names), 1 / len(names)) if priors is None else read_priors(priors, len(names))
     genes = None
     if t2g is not None:

@@ -3,19 +3,27 @@
 import contextlib
 import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
-from splitpy.core.errors import UsageError, file_error, note, warn
-from splitpy.core.outputs import STANDARD_STREAM, Output, Outputs, StrPath, listed
+from splitpy.core.errors import UsageError, note, warn
+from splitpy.core.outputs import Output, Outputs, StrPath, listed
+from splitpy.core.staging import Scratch
 from splitpy.formats.bgzf import MaybeGzipped
+from splitpy.formats.fasta import read_fasta, write_record
+from splitpy.formats.streams import require_inputs
 from splitpy.formats.text import encode
+from splitpy.index.store import Index
 from splitpy.reference.extract import extract_targets
 from splitpy.reference.files import TargetFiles, TargetNames
 from splitpy.reference.filters import AttributeFilter
 from splitpy.reference.genes import read_genes
+from splitpy.reference.haplotypes import Haplotype
+from splitpy.reference.variants import Choices, Variants
 from splitpy.workflows.index import build_index
 
 WORKFLOWS = ("standard", "nac", "custom")
+_OF_A_DIPLOID = Choices(diploid=True, passed_only=True, trusts_phase_only=True)
 
 
 def write_targets(
@@ -32,6 +40,7 @@ def write_targets(
     exclude: Iterable[tuple[str, str]] = (),
     make_unique: bool = False,
     verbose: bool = False,
+    variants: Variants | None = None,
 ) -> list[Output]:
     """Write the spliced transcripts and, if `nascent` names a file, the whole genes. Returns those files."""
     chosen = AttributeFilter(include, exclude)
@@ -44,7 +53,9 @@ def write_targets(
         genes = read_genes(annotation, chosen)
         names.start_genome(annotation, genes)
         chromosome = None
-        for target in extract_targets(genome, annotation, genes, nascent=nascent is not None):
+        for target in extract_targets(
+            genome, annotation, genes, nascent=nascent is not None, variants=variants
+        ):
             if verbose and chromosome != (chromosome := target.gene.chromosome):
                 note(f"{genome}: extracting the genes of {chromosome}")
             kinds[target.transcript is None].add(names.name(target), target)
@@ -58,6 +69,26 @@ def write_targets(
     return [files.fasta.output for files in kinds]
 
 
+def _write_haplotypes(genome: StrPath, variants: Variants, folder: Path) -> str:
+    """As the D-list, so that it rejects the unspliced reads of either allele alike."""
+    with Outputs() as outputs:
+        fasta = outputs.open(folder / "haplotypes.fa")
+        for record in read_fasta(genome):
+            variants.check_bases(genome, record.name, record.sequence)
+            one, other = variants.edits_of(record.name)
+            for edits in [one] if one == other else [one, other]:
+                write_record(fasta.write, record.name, Haplotype(edits).sequence(record.sequence))
+    return fasta.path
+
+
+def _write_own_genes(index: StrPath, t2g: StrPath) -> None:
+    """Each target is a gene, as kb has it for proteins."""
+    with Outputs() as outputs:
+        MaybeGzipped(outputs, t2g).write(
+            encode("".join(f"{name}\t{name}\n" for name in Index(index).target_names))
+        )
+
+
 def _check_flags(workflow: str, needed: dict[str, object], unused: dict[str, object]) -> None:
     if absent := [flag for flag, value in needed.items() if not value]:
         raise UsageError(f"the {workflow} workflow needs {', '.join(absent)}")
@@ -67,12 +98,7 @@ def _check_flags(workflow: str, needed: dict[str, object], unused: dict[str, obj
 
 def _check_files(read: Sequence[StrPath], read_again: Sequence[StrPath], written: Sequence[StrPath]) -> None:
     """Find now what would otherwise stop the job after its first, long step."""
-    for path in (*read, *read_again):
-        try:
-            if os.fspath(path) != STANDARD_STREAM:
-                os.stat(path)
-        except OSError as error:
-            raise file_error(path, error) from None
+    require_inputs(dict.fromkeys([*read, *read_again]))
     for path in read_again:
         if path in read and not os.path.isfile(path):
             raise UsageError(
@@ -108,6 +134,9 @@ def build_reference(
     d_list: StrPath | Sequence[StrPath] | None = None,
     make_unique: bool = False,
     distinguish: bool = False,
+    aa: bool = False,
+    vcf: StrPath | None = None,
+    sample: str | None = None,
     overwrite: bool = False,
     verbose: bool = False,
     **index_options: Any,
@@ -115,6 +144,8 @@ def build_reference(
     """Write the targets, then the index unless that is None. A step whose files exist needs `overwrite`.
 
     genomes: in the custom workflow, the targets themselves.
+    aa: the genomes are proteins, which are indexed as they are.
+    vcf: with its `sample`, gives each target once for each haplotype.
     d_list: by default the genomes, and in the custom workflow none.
     index_options: those of `build_index`, such as k and threads.
     """
@@ -122,11 +153,22 @@ def build_reference(
     of_nac = {"-f2": nascent, "-c1": cdna_names, "-c2": nascent_names}
     of_genomes = {"an annotation": annotations, "-g": t2g, "-f1": cdna}
     filters = {"--include-attribute": include, "--exclude-attribute": exclude}
+    if sample is not None and vcf is None:
+        raise UsageError("--sample needs --vcf")
+    if vcf is not None and (len(genomes), len(annotations)) != (1, 1):
+        raise UsageError("--vcf takes one genome and its annotation")
     match workflow:
+        case "standard" if aa:
+            _check_flags(
+                "--aa", {"an index to write": index}, {"an annotation": annotations, **of_nac, **filters}
+            )
+            if cdna:  # scripts for kb ref pass it
+                warn("with --aa the proteins are indexed as they are, so -f1 is not used")
+                cdna = None
         case "standard":
             _check_flags(workflow, {**of_genomes}, {**of_nac, "--distinguish": distinguish})
         case "nac":
-            _check_flags(workflow, {**of_genomes, **of_nac}, {"--distinguish": distinguish})
+            _check_flags(workflow, {**of_genomes, **of_nac}, {"--distinguish": distinguish, "--aa": aa})
         case "custom":
             _check_flags(
                 workflow, {"an index to write": index}, {"an annotation": annotations, **of_nac, **filters}
@@ -147,11 +189,13 @@ def build_reference(
     indexes = [] if index is None else [index]
     if "" in indexes:
         raise UsageError("-i is empty: name the index, or give NONE for none")
-    _check_files([*genomes, *annotations], d_list, tables + indexes)
+    _check_files([*genomes, *annotations, *listed(vcf or ())], d_list, tables + indexes)
 
     extracting = _is_due("the reference", tables, overwrite)
     indexing = _is_due("the index", indexes, overwrite)
     targets = [path for path in (cdna, nascent) if path] or list(genomes)
+    is_personal = vcf is not None and (extracting or (indexing and d_list == genomes))
+    variants = Variants(vcf, sample, _OF_A_DIPLOID) if vcf is not None and is_personal else None
     with contextlib.ExitStack() as publishing:
         if extracting and t2g and cdna:
             fastas = write_targets(
@@ -167,15 +211,30 @@ def build_reference(
                 exclude=exclude,
                 make_unique=make_unique,
                 verbose=verbose,
+                variants=variants,
             )
+            if variants:
+                variants.report()
             # An earlier index keeps its own tables until the new one is whole. Otherwise they can stay.
             if indexing and os.path.exists(indexes[0]):
                 targets = [fasta.readable() for fasta in fastas]
             else:
                 publishing.close()
         if indexing:
-            index_options |= {"d_list": d_list, "make_unique": make_unique, "distinguish": distinguish}
+            if variants and d_list == genomes:
+                folder = index_options.get("temporary") or os.path.dirname(os.path.abspath(indexes[0]))
+                d_list = [
+                    _write_haplotypes(genomes[0], variants, publishing.enter_context(Scratch(folder)).path)
+                ]
+            index_options |= {
+                "d_list": d_list,
+                "make_unique": make_unique,
+                "distinguish": distinguish,
+                "aa": aa,
+            }
             summary = build_index(targets, index=indexes[0], **index_options)
             note(f"indexed {summary.kmers:,} k-mers of {summary.targets:,} targets")
-    if indexes and extracting and not indexing:
+    if aa and t2g and extracting:
+        _write_own_genes(indexes[0], t2g)
+    elif indexes and extracting and not indexing:
         warn(f"{index} is older than the targets just written, and may not match them")

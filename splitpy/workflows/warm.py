@@ -24,6 +24,9 @@ _FILES = {
     "barcodes.txt": "AAAA\nCCCC\n",
     "pairs.txt": "AAAA\tGGGG\n",
     "flags.txt": "1\n",
+    "one.fa": ">one\nACGTACGGTTCAGGCATTAGC\n",
+    "variant.fa": ">variant\nACGTACGGTTGAGGCATTAGC\n",
+    "protein.fa": ">protein\nMKVLAAGIVGLLLAQPAMA\n",
 }
 _INDEX = "-i index.idx -g t2g.txt"
 _TENX = "10x/R1.fastq.gz 10x/R2.fastq.gz"
@@ -82,6 +85,13 @@ _REHEARSAL = {
         "bus fromtext -o crowded.bus crowded.txt",
         f"bus count crowded.bus {_CLASSES} -g t2g.txt -o crowded --genecounts --resolution parsimony",
         f"quant {_INDEX} -e classes.ec.txt -b 2 --matrix-to-files -o abundances classes.mtx",
+    ],
+    "contigs, shades and proteins": [
+        "contigs -k 7 --all --jaccard shared.tsv -o contigs.fa one.fa variant.fa wrapped.fq",
+        "shades place -k 5 -o shades.fa variant.fa one.fa",
+        "index -k 7 -i shaded.idx one.fa shades.fa",
+        "index --aa -d one.fa -i protein.idx protein.fa",
+        "map --aa -i protein.idx -x bulk -o translated wrapped.fq",
     ],
     "count": [
         f"count {_INDEX} -x 10xv2 --filter bustools -o by-technology {_TENX}",

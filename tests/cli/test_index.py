@@ -54,7 +54,7 @@ def test_targets_can_come_from_standard_input(splitpy, folder):
         ("-t 0", 2, "-t must be at least 1"),
         ("--memory lots", 2, "not a size"),
         ("--d-list-overhang 2", 2, "needs a D-list"),
-        ("--aa", 2, "--aa is not implemented"),
+        ("--skip-index", 2, "--skip-index is not implemented"),
         ("-i a.fa", 2, "both an input and an output"),
         ("-i -", 2, "must be written to a file"),
         ("b.fa", 1, 'repeated name "x"'),

@@ -220,7 +220,7 @@ def test_no_reads_give_whole_empty_files_and_a_warning(run):
         ("-x 10xv1 -B pairs.txt", 2, "each line has 2 read files, but -x 10xv1 takes 3"),
         ("-x 0,0,16,1,0,16:0,16,26:1,0,0 -B pairs.txt --batch-barcodes", 2, "cannot number 2 samples"),
         ("-x smartseq3 -b x.bam", 2, "-b cannot be used"),
-        *[(f"-x 10xv2 {flag} R1.fq R2.fq", 2, f"{flag} is not") for flag in ("--aa", "--long", "--union")],
+        *[(f"-x 10xv2 {flag} R1.fq R2.fq", 2, f"{flag} is not") for flag in ("--long", "--union")],
         (
             "-x 10xv3 R1.fq R2.fq",
             1,

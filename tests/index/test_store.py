@@ -65,7 +65,7 @@ def test_every_altered_byte_is_noticed(folder):
         (lambda whole: whole[:40], "cut short"),
         (lambda whole: whole[:-1], "cut short"),
         (lambda whole: whole + b"\n", "damaged"),
-        (lambda whole: whole[:8] + b"\2" + whole[9:], "version 2, and this splitpy reads version 1: upgrade"),
+        (lambda whole: whole[:8] + b"\3" + whole[9:], "version 3, and this splitpy reads 1 to 2: upgrade"),
         (lambda whole: struct.pack("<QQ", 13, 5427) + bytes(99), "is a kallisto index"),
         (lambda whole: struct.pack("<QI", 10, 31) + bytes(99), "is a kallisto index"),
         (lambda whole: b">t\nACGT\n", "looks like FASTA"),

@@ -21,7 +21,17 @@ from splitpy.core.signals import uninterrupted
 from tests import fastq
 from tests.trust.results import SPLITPY, differing, error_of, files_in, without_records
 
-PRINTERS = ["detect", "split -p", "check", "explain", "decode", "inspect", "bus correct", "bus text"]
+PRINTERS = [
+    "detect",
+    "split -p",
+    "check",
+    "explain",
+    "decode",
+    "inspect",
+    "bus correct",
+    "bus text",
+    "split --lift",
+]
 WRITERS = [name for name in LINES if name not in PRINTERS]
 _DROP_CAPABILITY, _OVERRIDE_PERMISSIONS = 24, 1
 

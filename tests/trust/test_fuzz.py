@@ -4,7 +4,7 @@ import pytest
 from benchmarks import fuzz
 
 PARSERS = ["FASTQ", "FASTA", "BUS", "BUSZ", "index", "GTF", "GFF3", "tag table", "YAML", "pattern"]
-PARSERS += ["technology", "classes", "t2g", "on-list", "BUS text", "matrix"]
+PARSERS += ["technology", "set expression", "VCF", "classes", "t2g", "on-list", "BUS text", "matrix"]
 pytestmark = [
     pytest.mark.fuzz,
     pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="fuzzing needs NUMBA_BOUNDSCHECK=1"),

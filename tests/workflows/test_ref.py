@@ -144,7 +144,7 @@ def test_existing_files_are_kept_unless_overwrite_is_given(splitpy):
         ("--include-attribute lncRNA human.fa human.gtf", 2, "is not KEY:VALUE"),
         ("-k 30 human.fa human.gtf", 2, "30 is not odd"),
         ("-d human", 2, "-d is not implemented"),
-        ("--aa human.fa", 2, "--aa is not implemented"),
+        ("--flank 5 human.fa", 2, "--flank is not implemented"),
         ("-g human.gtf human.fa human.gtf", 2, "human.gtf is named twice"),
         ("- human.gtf", 2, "is read again as the D-list"),
         ("--d-list absent.fa human.fa human.gtf", 1, "absent.fa: No such file"),

@@ -56,7 +56,7 @@ def inputs(folder):
         ("-p -c a.fq a.fq", 2, "a.fq: this file holds reads"),
         ("-p -t 0 a.fq", 2, "--threads"),
         ("-p --mod-nmes a.fq", 2, "--mod-names"),
-        ("--lift a.fa a.vcf x", 2, "--lift is not supported"),
+        ("--diploid a.fa a.vcf x", 2, "--diploid is for `split --lift`"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_no_file(splitpy, inputs, flags, code, message):

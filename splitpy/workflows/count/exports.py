@@ -7,14 +7,14 @@ from splitpy.formats.annotated import Annotated, Table, write_h5ad, write_loom
 from splitpy.formats.cellranger import write_cellranger
 from splitpy.formats.ec import read_classes
 from splitpy.workflows.count.matrices import Counts
-from splitpy.workflows.count.options import PARTS
+from splitpy.workflows.count.options import ALLELES, PARTS
 from splitpy.workflows.count.plan import CountPlan
 
 _CELLRANGER_FOLDERS = {
     "": "cellranger",
     "mature": "spliced",
     "nascent": "unspliced",
-    **{name: f"cellranger_{name}" for name in ("ambiguous", *PARTS)},
+    **{name: f"cellranger_{name}" for name in ("ambiguous", *PARTS, *ALLELES)},
 }
 
 

@@ -16,6 +16,7 @@ from splitpy.formats.onlist import SHIPPED, shipped_onlist
 from splitpy.formats.reads import group_runs
 from splitpy.formats.samples import Samples, read_samples
 from splitpy.formats.streams import InputStream
+from splitpy.mapping.job import for_six_frames
 from splitpy.mapping.plan import Plan, check_room_for_samples, plan_input
 from splitpy.workflows.count.options import CountOptions
 from splitpy.workflows.fit import runs_for
@@ -158,6 +159,7 @@ def describe_library(reads: Sequence[StrPath], options: CountOptions) -> Library
         raise UsageError("--batch-barcodes needs a batch file in place of the reads, to name the samples")
     by_assay = options.assay is not None
     assay, plan = (_by_assay if by_assay else _by_technology)(paths, batch, options)
+    plan = for_six_frames(plan, options.strand) if options.aa else plan
     library = Library(assay, f"{'--assay' if by_assay else '-x'} {assay.name}", plan, Correction.NONE, None)
     if batch and not library.has_barcodes:  # or else all samples would be one row
         library = library._replace(mapping=plan._replace(sample_barcodes=True))

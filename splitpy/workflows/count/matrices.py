@@ -1,13 +1,14 @@
 """One folder of counts: its matrices under kb's names, and the tables of their rows and columns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from splitpy.bus.depth import Depth, measure_depth
 from splitpy.bus.replace import Place
+from splitpy.core.errors import quietly
 from splitpy.core.outputs import Outputs
 from splitpy.counting.genomes import two_genomes
 from splitpy.counting.molecules import Rules
@@ -15,7 +16,7 @@ from splitpy.counting.options import DEFAULT_SEED, layer_name
 from splitpy.counting.sizes import Sizes
 from splitpy.workflows.bus_matrices import Counting, CountSummary, write_counts
 from splitpy.workflows.count import tree
-from splitpy.workflows.count.options import PARTS
+from splitpy.workflows.count.options import ALLELES, PARTS
 from splitpy.workflows.count.plan import CountPlan
 from splitpy.workflows.count.rows import SUBPOOL, Rows, describe_rows
 
@@ -72,6 +73,15 @@ def _is_reshaped(plan: CountPlan, variant: str) -> bool:
     return table.place in (Place.PREFIX_START, Place.PREFIX_END) or table.old_length != table.new_length
 
 
+def _count_alleles(job: Counting) -> dict[str, Path]:
+    """A pass of its own over the records. Its three matrices add up to all that was counted."""
+    job = replace(job, alleles=True, tiers=False, bootstraps=0, seed=None, sums={}, genomes={})
+    with quietly():
+        write_counts(job, measure=False)
+    written = (Path(job.stem + suffix) for suffix in job.suffixes)
+    return {name: path.rename(f"{job.stem}.{name}.mtx") for name, path in zip(ALLELES, written, strict=True)}
+
+
 def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, scratch: Path) -> Counted:
     """`folder` lies beside the files of mapping."""
     options, reference, stem = plan.options, plan.reference, stem_in(plan, folder)
@@ -101,6 +111,7 @@ def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, sc
         sums={name: [PARTS["total"].index(part) for part in PARTS[name]] for name in plan.sums},
         genomes={} if options.tcc else two_genomes(reference.genes.genes),
     )
+    alleles = _count_alleles(job) if reference.is_diploid and not options.tcc else {}
     is_called = variant != tree.BY_PRIMER
     mended = job.mended_path(plan.rule if is_called else None, scratch / folder.name)
     written, depth = write_counts(job, measure=True, mended=mended), measure_depth(records)
@@ -111,7 +122,7 @@ def count_records(plan: CountPlan, records: Path, folder: Path, variant: str, sc
         is_reshaped=_is_reshaped(plan, variant),
         by_primer=variant == tree.BY_PRIMER,
     )
-    counts = Counts(stem, rows, {}, written.sizes)
+    counts = Counts(stem, rows, alleles, written.sizes)
     for suffix in job.suffixes:
         name = layer_name(suffix, bool(reference.nascent))
         counts.layers[name] = Path(f"{stem}{suffix}").rename(counts.file(f"{name}.mtx".lstrip(".")))

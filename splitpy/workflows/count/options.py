@@ -20,6 +20,7 @@ PARTS = {
     "nucleus": ("nascent", "ambiguous"),
     "total": ("mature", "nascent", "ambiguous"),
 }
+ALLELES = "allele_L", "allele_R", "undecided"
 _CHOICES = {"workflow": WORKFLOWS, "strand": STRANDS, "parity": PARITIES, "filter": FILTERS, "sum": SUMS}
 _LOOM_NAMES = {"": "barcode,target_name", "velocyto": "CellID,Gene"}
 
@@ -47,6 +48,7 @@ class CountOptions:
     num_reads: int | None = None
     num: bool = False
     keep_flags: bool = False
+    aa: bool = False
     no_trim: bool = False
     contaminants: StrPath | None = None
     no_fit_check: bool = False
@@ -165,6 +167,7 @@ class CountOptions:
                 self.num_reads,
                 "-N, which counts the reads in the order of their files",
             ),
+            (self.aa, "--aa", self.workflow not in (None, "standard"), f"--workflow {self.workflow}"),
             (self.tcc, "--tcc", self.gene_names, "--gene-names"),
             (
                 self.lanes > 1,

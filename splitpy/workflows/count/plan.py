@@ -1,5 +1,6 @@
 """Everything that `count` can decide and check before it reads the first read."""
 
+import functools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +13,14 @@ from splitpy.assay.sample_sheet import read_sample_sheet
 from splitpy.bus.replace import Replacements, Replacer, read_replacements
 from splitpy.bus.sort import LEAST_MEMORY
 from splitpy.calling.rule import Rule
-from splitpy.core.errors import DataError, UsageError, file_error, note
+from splitpy.core.errors import DataError, UsageError, note
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.counting.options import check_options
 from splitpy.formats.annotated import require_loom
 from splitpy.formats.onlist import Column, read_onlist
+from splitpy.formats.streams import require_inputs
 from splitpy.formats.t2g import GeneMap, check_gene_map, read_gene_names, read_names
+from splitpy.formats.target_names import second_alleles, without_haplotype
 from splitpy.index.store import Index
 from splitpy.mapping.job import open_index
 from splitpy.workflows.count.library import Library, describe_library
@@ -32,6 +35,10 @@ class Reference:
     genes: GeneMap
     t2g: StrPath | None  # None with `-g NONE`, where each target is a gene
     nascent: list[str]  # empty unless the three nac matrices are wanted
+
+    @functools.cached_property
+    def is_diploid(self) -> bool:
+        return self.t2g is not None and second_alleles(self.targets) is not None
 
     def gene_names(self, *, unique: bool = True) -> list[str]:
         return read_gene_names(self.t2g, self.genes.genes, unique=unique) if self.t2g else self.genes.genes
@@ -60,7 +67,7 @@ def _nascent_targets(targets: list[str], genes: GeneMap, options: CountOptions) 
     as_genes = [
         name
         for name, gene in zip(targets, genes.gene_of.tolist(), strict=True)
-        if gene >= 0 and genes.genes[gene] == name and has_several[gene]
+        if gene >= 0 and genes.genes[gene] in (name, without_haplotype(name)) and has_several[gene]
     ]
     mature = set() if options.mature is None else set(_listed_targets(options.mature, targets, options))
     if options.nascent is not None:
@@ -82,7 +89,7 @@ def _nascent_targets(targets: list[str], genes: GeneMap, options: CountOptions) 
 
 
 def _read_reference(options: CountOptions) -> Reference:
-    index = open_index(options.index)
+    index = open_index(options.index, aa=options.aa)
     index.verify(options.threads)
     targets = index.target_names
     if os.fspath(options.t2g).upper() == "NONE":
@@ -222,11 +229,7 @@ def input_files(reads: Sequence[StrPath], library: Library, options: CountOption
     named += [path for run in library.mapping.samples.runs for path in run]
     named += [] if os.fspath(options.t2g).upper() == "NONE" else [options.t2g]
     paths = [path for path in named if path is not None and path != STANDARD_STREAM]
-    for path in paths:
-        try:
-            os.stat(path)
-        except OSError as error:
-            raise file_error(path, error) from None
+    require_inputs(paths)
     return paths
 
 

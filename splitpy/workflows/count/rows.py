@@ -1,7 +1,6 @@
 """What is known of each row of a matrix: its wells, its sample and its subpool."""
 
-import csv
-import io
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from splitpy.assay.rounds import tag_numbers
 from splitpy.bus.depth import Depth
 from splitpy.bus.text import barcode_lines
 from splitpy.core.kernel import Array
+from splitpy.formats.cells import as_tsv
 from splitpy.mapping.barcodes import SAMPLE_BASES
 from splitpy.workflows.count.plan import CountPlan
 
@@ -71,11 +71,9 @@ class Rows(NamedTuple):
         return {name: labels.spelled() for name, labels in {**self.labels, **wells}.items()}
 
     def table(self, *, with_prefixes: bool) -> str:
-        text, columns = io.StringIO(), self.columns()
-        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-        writer.writerow(["barcode", *columns])
-        writer.writerows(zip(self.names(with_prefixes=with_prefixes), *columns.values(), strict=True))
-        return text.getvalue()
+        columns = self.columns()
+        rows = zip(self.names(with_prefixes=with_prefixes), *columns.values(), strict=True)
+        return as_tsv(itertools.chain([["barcode", *columns]], rows))
 
     def groups(self) -> Labels | None:
         """The rows that are called together: a subpool has its own depth, and a sample its own cells."""

@@ -27,7 +27,7 @@ def unreadable(sh):
         (f"{COUNT}", "either --assay"),
         (f"{COUNT} -x 10xv2 --assay 10x-v2", "either --assay"),
         (f"{COUNT} --assay sprite", "sprite"),
-        (f"{COUNT} -x 10xv2 --aa", "--aa is not implemented"),
+        (f"{COUNT} -x 10xv2 --aa", "--aa needs an index of proteins"),
         (
             f"{COUNT} -x 10xv2 -w short.txt",
             "short.txt: lists barcodes of 4 bases, but those of -x 10xv2 have 16",
