@@ -3,6 +3,7 @@
 import filecmp
 import itertools
 import json
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from xopen import xopen
 
 from splitpy.counting.agreement import agreement
 from splitpy.formats.bus import read_bus
+from splitpy.formats.fasta import read_fasta
 from splitpy.formats.matrix import CountMatrix, read_counts
 from splitpy.index.store import Index
 from splitpy.simulate.verdict import named_by_tags
@@ -139,6 +141,22 @@ def index_sizes(ours: Path, theirs: Path) -> Finding:
     own, other = ((folder / "index.idx").stat().st_size / 1e6 for folder in (ours, theirs))
     kmers = Index(ours / "index.idx").summary.kmers
     return Finding(kmers > 0, f"{kmers:,} k-mers in {own:,.0f} MB against {other:,.0f}")
+
+
+def same_contigs(ours: Path, theirs: Path) -> Finding:
+    """In any order, and on either strand."""
+    complement = bytes.maketrans(b"ACGT", b"TGCA")
+
+    def contigs(folder: Path) -> Counter[tuple[str, bytes]]:
+        records = ((record.name, bytes(record.sequence)) for record in read_fasta(folder / "contigs.fa"))
+        return Counter((name, min(bases, bases.translate(complement)[::-1])) for name, bases in records)
+
+    own, other = contigs(ours), contigs(theirs)
+    if own == other and own:
+        return Finding(True, f"the same {own.total():,} contigs")
+    return Finding(
+        False, f"{(own & other).total():,} contigs are shared, of {own.total():,} and {other.total():,}"
+    )
 
 
 def as_many_map(ours: Path, theirs: Path) -> Finding:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from benchmarks import checks
 from benchmarks.checks import Check, bam_reads, fastq_reads, same_files, same_reads
 from benchmarks.timing import Command
-from benchmarks.workloads import LARGE, OURS, SMALL, Genome, Side, Workloads
+from benchmarks.workloads import LARGE, OURS, SMALL, STRAIN, Genome, Side, Workloads
 
 Pipeline = list[Command]
 Steps = Callable[[Side, Workloads], list[Pipeline]]
@@ -196,6 +196,14 @@ JOBS = {
         checks.same_rows,
         10 * MILLION,
         "10xv3",
+    ),
+    "contigs": Job(
+        "Contigs of two 100-Mb genomes",
+        ("klue",),
+        lambda side, work: [[[*side.contigs, "-t", work.threads, "-o", "contigs.fa", *work.strains]]],
+        checks.same_contigs,
+        0,
+        genome=STRAIN,
     ),
     "bus-correct": Job(
         "Correct to the 10x v3 on-list",

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.timing import SPLITPY, Command, measure
 from splitpy.formats.bus import BusReader
+from splitpy.formats.fasta import read_genome, write_record
 from splitpy.formats.onlist import shipped_onlist
 
 
@@ -24,11 +25,20 @@ class Side(NamedTuple):
     map: list[str]
     bus: list[str]
     count: list[str]
+    contigs: list[str]
 
 
-OURS = Side("splitpy", *([*SPLITPY, command] for command in ("split", "index", "map", "bus", "count")))
+OURS = Side(
+    "splitpy", *([*SPLITPY, command] for command in ("split", "index", "map", "bus", "count", "contigs"))
+)
 PEERS = Side(
-    "peers", ["splitcode"], ["kallisto", "index"], ["kallisto", "bus"], ["bustools"], ["kb", "count"]
+    "peers",
+    ["splitcode"],
+    ["kallisto", "index"],
+    ["kallisto", "bus"],
+    ["bustools"],
+    ["kb", "count"],
+    ["klue", "distinguish"],
 )
 
 
@@ -39,6 +49,8 @@ class Genome(NamedTuple):
 
 SMALL = Genome("5M", ("--genes", 2_600))  # named for the k-mers of their cDNA
 LARGE = Genome("70M", ("--genes", 36_000, "--gene-length", 8_000))
+STRAIN = Genome("100M", ("--genes", 7_700))  # and this one for its bases
+_STRAIN_DIVERGENCE = 0.005
 _NOISY_LONG_READS = ("--error-rate", 0.03, "--indel-rate", 0.02)
 
 
@@ -81,6 +93,23 @@ class Workloads:
     @property
     def reference(self) -> Path:
         return self._simulated("reference", "--reference-only")
+
+    @property
+    def strains(self) -> list[Path]:
+        """The genome, and a copy with substitutions."""
+        genome = self.reference / "genome.fa"
+
+        def make(folder: Path) -> None:
+            random = np.random.default_rng(1)
+            shifted = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"CGTAcgta"), np.uint8)
+            with open(folder / "genome.fa", "wb") as file:
+                for name, sequence in read_genome(genome):
+                    bases = np.frombuffer(sequence, np.uint8).copy()
+                    sites = random.integers(len(bases), size=int(len(bases) * _STRAIN_DIVERGENCE))
+                    bases[sites] = shifted[bases[sites]]
+                    write_record(file.write, name, bytearray(bases))
+
+        return [genome, self._kept("strain", make) / "genome.fa"]
 
     def build(self, side: Side, *, d_list: bool = True) -> Command:
         """It writes index.idx, of the transcripts."""
