@@ -49,7 +49,8 @@ def place(
                 f"{contigs}: none of its {source.count:,} contigs fits a target at k = {k}: "
                 "-k must be smaller than that of the contigs, and the contigs must come first"
             )
-    note(f"placed {placed:,} of {source.count:,} contigs as {shades:,} shades; the others fit no target")
+    rest = "; the others fit no target" * (placed < source.count)
+    note(f"placed {placed:,} of {source.count:,} contigs as {shades:,} shades{rest}")
 
 
 def compare(
@@ -95,6 +96,5 @@ def compare(
         ]
         table.write(encode(as_tsv([_COLUMNS.split(), *rows])))
     tested = len(results) // len(group_names)
-    (note if tested else warn)(
-        f"tested {tested:,} of {len(units.names):,} shades: the others are in under {min_cells} cells"
-    )
+    rest = f": the others are in under {min_cells} cells" * (tested < len(units.names))
+    (note if tested else warn)(f"tested {tested:,} of {len(units.names):,} shades{rest}")

@@ -12,7 +12,7 @@ from tests.index.brute_force import canonical, reverse_complement
 WORD = 2**64 - 1
 ABSENT, IGNORED = 0xFFFFFFFF, 0xFFFFFFFE
 SECTIONS = "names lengths sequences owners text slots shards colours runs marks d_hashes d_starts d_filter"
-TYPES = dict(zip(SECTIONS.split(), "BqqiQQqIIQQqQ", strict=True))
+TYPES = dict(zip(SECTIONS.split(), "BqqiQQqIIQQqQ", strict=True)) | {"parents": "i"}
 
 
 def value(bases):

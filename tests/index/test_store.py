@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.sequences import CODONS
 from splitpy.core.errors import DataError
 from splitpy.core.outputs import Outputs
 from splitpy.formats.fasta import read_fasta
@@ -16,8 +17,8 @@ from tests.index import brute_force
 from tests.index.specification import StoredIndex
 from tests.mapping.results import map_each
 
-# Made by `splitpy index -i version-1.idx -d d-list.fa targets.fa`. Never rebuild it: every later release
-# must open this very file.
+# Made by `splitpy index -i version-1.idx -d d-list.fa targets.fa`. Never rebuild a stored index: every later
+# release must open those very files.
 STORED = Path(__file__).parent / "stored"
 INDEX = STORED / "version-1.idx"
 
@@ -47,6 +48,26 @@ def test_the_stored_index_still_maps(truth, folder):
     reads = [sequence[at : at + 50] for sequence in sequences for at in range(0, len(sequence) - 50, 7)]
     expected = [brute_force.pseudoalign(table, listed, [read], 31, "forward") for read in reads]
     assert map_each(INDEX, [reads], "forward")[0] == [e if isinstance(e, list) else None for e in expected]
+
+
+def test_the_stored_index_with_shades_is_version_2_and_still_maps(folder):
+    """Made by `splitpy index -i version-2-shades.idx shades.fa`."""
+    path = STORED / "version-2-shades.idx"
+    index = StoredIndex(path)
+    assert (index.version, index.summary["shades"], index.parents) == (2, 3, (-1, -1, 0, 1, 1))
+    t, u, shared, _, own = (record.sequence.decode() for record in read_fasta(STORED / "shades.fa"))
+    reads = [t[:60], u, shared, shared + t[81:], own]
+    assert map_each(path, [reads], "forward")[0] == [[0, 1], [1], [0, 1, 2, 3], [0, 2], [1, 4]]
+
+
+def test_the_stored_index_of_proteins_is_version_2_and_still_maps(folder):
+    """Made by `splitpy index --aa -i version-2-proteins.idx proteins.fa`."""
+    path = STORED / "version-2-proteins.idx"
+    index, codon_of = StoredIndex(path), {letter: codon for codon, letter in CODONS.items()}
+    assert (index.version, index.summary["protein"], index.lengths) == (2, True, (180, 180))
+    p, q = ("".join(map(codon_of.get, one.sequence.decode())) for one in read_fasta(STORED / "proteins.fa"))
+    reads = [p[1:80], p[100:], brute_force.reverse_complement(q[50:])]
+    assert map_each(path, [reads], "unstranded", aa=True)[0] == [[0, 1], [0], [1]]
 
 
 def test_every_altered_byte_is_noticed(folder):
