@@ -58,6 +58,7 @@ def jobs_run(splitpy, monkeypatch):
 
 def assert_same_results():
     one, many = (without_records(files_in(f"{folder}/out")) for folder in ("one", "many"))
+    many["report.html"] = many["report.html"].replace(b"many/out", b"one/out")  # a warning may name a file
     assert any(name.endswith(".mtx") for name in one)
     assert differing(one, many) == []
 

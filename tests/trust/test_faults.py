@@ -245,5 +245,6 @@ def test_one_index_does_not_take_away_the_temporary_folder_of_another(call, monk
 def test_a_ref_that_fails_at_its_index_keeps_the_tables_of_the_earlier_index(call):
     assert call(LINES["ref"]).code == 0
     earlier = files_in()
-    result = call(f"{LINES['ref']} --exclude-attribute gene_biotype:lncRNA --memory 1M")
-    assert (result.code != 0, differing(files_in(), earlier)) == (True, [])
+    result = call(f"{LINES['ref']} --exclude-attribute gene_biotype:lncRNA --d-list IN/t2g.txt")
+    assert "extracted" in result.stderr and "t2g.txt" in error_of(result.stderr)
+    assert (result.code, differing(files_in(), earlier)) == (1, [])
