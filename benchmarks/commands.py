@@ -90,14 +90,14 @@ def _write_variants(inputs: Path) -> None:
     (inputs / "x.vcf").write_text(vcf_text(rows))
 
 
-def make_inputs(run: Run, inputs: Path, reads: int) -> None:
+def make_inputs(run: Run, inputs: Path, reads: int, cells: int = 20) -> None:
     def call(*lines: str) -> None:
         for line in lines:
             run(words(line, inputs))
 
     call(
-        f"simulate -x 10x-v2 {_GENOME} -n {reads} --cells 20 -o IN/drops",
-        f"simulate -x split-seq-v2 {_GENOME} -n {reads} --cells 20 -o IN/plates",
+        f"simulate -x 10x-v2 {_GENOME} -n {reads} --cells {cells} -o IN/drops",
+        f"simulate -x split-seq-v2 {_GENOME} -n {reads} --cells {cells} -o IN/plates",
         f"{_REF.format('IN/')} {_ANNOTATED}",
         "index -i IN/c.idx IN/c.fa",
         f"split {_TAGS.replace('mapping', 'IN/mapping')} -n 2000 --no-output {_PLATES}",
@@ -118,7 +118,7 @@ def make_inputs(run: Run, inputs: Path, reads: int) -> None:
     (inputs / "groups.txt").write_text("".join(f"{one}\t{at % 2}\n" for at, one in enumerate(barcodes)))
     _write_variants(inputs)
     call(
-        "contigs -M 1,2 -s B-A -o IN/contigs.fa IN/n.fa IN/drops/R2.fastq.gz",
+        f"contigs -M 1,{max(2, reads // 10_000)} -s B-A -o IN/contigs.fa IN/n.fa IN/drops/R2.fastq.gz",
         "shades place -o IN/shades.fa IN/contigs.fa IN/c.fa",
         "index -i IN/shaded.idx IN/c.fa IN/shades.fa",
         f"count -i IN/shaded.idx -g IN/t2g.txt -x 10xv2 -w IN/allowed.txt --tcc -o IN/shaded {_DROPS}",

@@ -25,14 +25,17 @@ def _peak(line: str, inputs: Path, reads: int, threads: int) -> float:
 
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1, metavar="[LINE...]")
-@click.option("-n", "--reads", default=400_000, show_default=True, help="The smaller number.")
+@click.option("-n", "--reads", default=300_000, show_default=True, help="The smaller number.")
+@click.option("--cells", default=200, show_default=True, help="At both sizes.")
 @click.option("-t", "--threads", default=2, show_default=True)
 @click.option("--folder", type=Path, required=True, help="Where the inputs are made, and kept.")
-def main(names: tuple[str, ...], reads: int, threads: int, folder: Path) -> None:
-    sizes = {count: folder.absolute() / f"commands-{count}" for count in (reads, 10 * reads)}
+def main(names: tuple[str, ...], reads: int, cells: int, threads: int, folder: Path) -> None:
+    sizes = {count: folder.absolute() / f"commands-{count}-{cells}" for count in (reads, 10 * reads)}
     for count, inputs in sizes.items():
         if not (inputs / "proteins.idx").exists():
-            commands.make_inputs(lambda words: subprocess.run([*SPLITPY, *words], check=True), inputs, count)
+            commands.make_inputs(
+                lambda words: subprocess.run([*SPLITPY, *words], check=True), inputs, count, cells
+            )
     click.echo(
         f"| Command | MB at {reads:,} reads | At ten times as many | Growth |\n| --- | --- | --- | --- |"
     )

@@ -196,9 +196,12 @@ def find_contigs(search: Search, consume: Consumer) -> Array:
             stored, bases = _pack(search, scratch)
             partitions = min(1 << (bases // PARTITION_BASES).bit_length(), MOST_SHARDS)
             shape = Shape(search.k, search.m or min(_MINIMIZER_BASES, search.k - 2), partitions)
-            runs, waiting = (files.enter_context(Spill(search.folder, partitions)) for _ in range(2))
+            runs, waiting = (
+                files.enter_context(Spill(search.folder, partitions, pieces))
+                for pieces in (len(stored), partitions)
+            )
             _distribute(search, shape, scratch, stored, runs)
-        tables = 16 * partitions * (partitions + len(stored))
+        tables = 4 * partitions * (partitions + len(stored))
         budget = search.budget.less(tables, "the places of the partitions")
         # The joiner's buffers are no larger than a worker's.
         each = 8 * _PART_WORDS + _NODE_BYTES * bases // partitions

@@ -21,7 +21,7 @@ _STATE = np.dtype(
     + [(name, np.int64) for name in ("rows", "hits", "row_start", "umi_start", "row_reads")]
 )
 _BATCH_RECORDS = 1 << 15
-_LONG_ROW = 8  # batches. A row is kept whole up to here, so that one worker can finish it
+_LONG_ROW = 2  # batches. A row is kept whole up to here, so that one worker can finish it
 
 
 class HitBatch(NamedTuple):

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitpy.core.errors import DataError, UsageError
+from splitpy.core.errors import DataError, UsageError, file_error
 from splitpy.core.outputs import StrPath
+from splitpy.formats.hdf5_file import UnfailingFile
 from splitpy.formats.matrix_blocks import read_blocks, read_shape
 from splitpy.formats.text import encode
 
@@ -51,13 +52,14 @@ def _frame(table: Table) -> Any:
     return pd.DataFrame(columns, index)
 
 
-def _write_sum(group: Any, name: str, paths: Sequence[StrPath]) -> None:
+def _write_sum(group: Any, name: str, paths: Sequence[StrPath], check: Callable[[], None]) -> None:
     """A block at a time, so that memory does not grow with the matrix."""
     from anndata.io import sparse_dataset, write_elem
     from scipy import sparse
 
     is_large = sum(read_shape(path).entries for path in paths) > np.iinfo(np.int32).max
     for first, blocks in read_blocks(paths):
+        check()
         rows = sparse.csr_matrix(sum(blocks[1:], blocks[0]))
         if first:
             sparse_dataset(group[name]).append(rows)
@@ -65,8 +67,11 @@ def _write_sum(group: Any, name: str, paths: Sequence[StrPath]) -> None:
             write_elem(group, name, rows, dataset_kwargs={"indptr_dtype": "int64" if is_large else "int32"})
 
 
-def _write_hdf5(path: StrPath, write: Callable[[], None]) -> None:
-    """h5py meets a full disk in its destructors too, where Python would print the error and go on."""
+def _write_by_name(path: StrPath, write: Callable[[], None]) -> None:
+    """For loompy, which opens the file itself.
+
+    h5py meets a full disk in its destructors too, where Python would print the error and go on.
+    """
     errors: list[str] = []
     hooks = sys.excepthook, sys.unraisablehook
 
@@ -90,17 +95,23 @@ def _write_hdf5(path: StrPath, write: Callable[[], None]) -> None:
 
 
 def write_h5ad(path: StrPath, data: Annotated) -> None:
-    import anndata
     import h5py
+    from anndata.io import write_elem
 
-    def write() -> None:
-        anndata.AnnData(obs=_frame(data.rows), var=_frame(data.columns)).write_h5ad(os.fspath(path))
-        with h5py.File(path, "r+") as file:
-            _write_sum(file, "X", data.summed)
-            for name, matrix in data.layers.items():
-                _write_sum(file["layers"], name, [matrix])
-
-    _write_hdf5(path, write)
+    try:
+        raw = UnfailingFile(path)
+    except OSError as error:
+        raise file_error(path, error) from None
+    with raw, h5py.File(raw, "w") as file:
+        file.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+        write_elem(file, "obs", _frame(data.rows))
+        write_elem(file, "var", _frame(data.columns))
+        for name in ("layers", "obsm", "varm", "obsp", "varp", "uns"):
+            write_elem(file, name, {})
+        _write_sum(file, "X", data.summed, raw.check)
+        for name, matrix in data.layers.items():
+            _write_sum(file["layers"], name, [matrix], raw.check)
+    raw.check()
 
 
 def require_loom() -> None:
@@ -125,6 +136,6 @@ def write_loom(path: StrPath, data: Annotated) -> None:
     if not data.rows.names:
         raise DataError(f"{path}: a loom file cannot hold a matrix with no barcodes: run without --loom")
     layers = {"": transposed(data.summed), **{name: transposed([one]) for name, one in data.layers.items()}}
-    _write_hdf5(
+    _write_by_name(
         path, lambda: loompy.create(os.fspath(path), layers, attributes(data.columns), attributes(data.rows))
     )

@@ -82,26 +82,28 @@ def _sort_into_bins(words: Array, bins: Array, ordered: Array, bounds: Array) ->
 class Spill(Scratch):
     """A bin gives its words in the order of the pieces' numbers, whichever thread was first to add."""
 
-    def __init__(self, folder: str, bins: int) -> None:
+    def __init__(self, folder: str, bins: int, pieces: int = 0) -> None:
+        """Knowing how many `pieces` will come spares a copy of the table."""
         super().__init__(folder)
         self.bins = bins
         self.sizes = np.zeros(bins, np.int64)
-        self._table = np.zeros((0, bins + 1), np.int64)  # where each piece's words for each bin start
+        self._starts = np.zeros(pieces, np.int64)  # of each piece
+        self._table = np.zeros((pieces, bins + 1), np.uint32)  # where its words for each bin start in it
 
     def add(self, piece: int, words: Array, bins: Array, scratch: Buffer) -> None:
-        """Add int64 words, each to its bin (int32). `scratch` is a buffer of int64."""
+        """Add under 2^32 int64 words, each to its bin (int32). `scratch` is a buffer of int64."""
         ordered, bounds = scratch.shaped(len(words)), np.zeros(self.bins + 2, np.int64)
         _sort_into_bins(words, bins, ordered, bounds)
-        bounds = bounds[:-1] + self.append(ordered)
+        start, bounds = self.append(ordered), bounds[:-1]
         with self._lock:
-            if piece >= len(self._table):
-                table, self._table = self._table, np.zeros((2 * piece + 1, self.bins + 1), np.int64)
-                self._table[: len(table)] = table
-            self._table[piece] = bounds
+            if piece >= (count := len(self._table)):
+                table, self._table = self._table, np.zeros((2 * piece + 1, self.bins + 1), np.uint32)
+                self._table[:count], self._starts = table, np.pad(self._starts, (0, 2 * piece + 1 - count))
+            self._starts[piece], self._table[piece] = start, bounds
             self.sizes += np.diff(bounds)
 
     def _ranges(self, number: int) -> tuple[Array, Array]:
-        starts, stops = self._table[:, number : number + 2].T
+        starts, stops = self._starts + self._table[:, number : number + 2].T
         return starts[starts < stops], (stops - starts)[starts < stops]
 
     def _gather(self, starts: Array, counts: Array, buffer: Buffer) -> Array:

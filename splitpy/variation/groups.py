@@ -1,6 +1,5 @@
 """Tables that give each cell's group, as scanpy, Seurat and Loupe export them."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,24 +13,26 @@ from splitpy.formats.text import read_lines
 NO_GROUP = -1
 
 
-def _barcode_and_group(line: str) -> tuple[str, str] | None:
+def _barcode_and_group(line: str, step: int) -> tuple[str, str] | None:
+    """`step` is 1 where the group follows the barcode, and -1 where it comes first. Other cells may too."""
     for cells in readings(line):
-        for barcode, group in itertools.pairwise(cells):  # row numbers may come first
-            if not bare_barcode(barcode).upper().strip("ACGT"):
-                return bare_barcode(barcode).upper(), group
+        barcodes = [bare_barcode(cell).upper() for cell in cells]
+        lengths = [0 if barcode.strip("ACGT") else len(barcode) for barcode in barcodes]
+        if any(lengths) and 0 <= (at := lengths.index(max(lengths))) + step < len(cells):
+            return barcodes[at], " ".join(cells[at + step].split())
     return None
 
 
 def read_groups(path: StrPath, barcodes: Sequence[str]) -> tuple[list[str], Array]:
     """The groups' names, and the number of each barcode's, or NO_GROUP."""
     group_of: dict[str, str] = {}
+    step = 0
     for number, line in read_lines(path, has_bases):
         if is_comment(line):
             continue
-        if not (pair := _barcode_and_group(line)):
-            raise DataError(
-                f"{path}:{number}: expected a barcode and then its group, but found {line[:60]!r}"
-            )
+        step = step or (1 if _barcode_and_group(line, 1) else -1)
+        if not (pair := _barcode_and_group(line, step)):
+            raise DataError(f"{path}:{number}: expected a barcode and its group, but found {line[:60]!r}")
         if group_of.setdefault(*pair) != pair[1]:
             raise DataError(f'{path}:{number}: {pair[0]} is in the group "{group_of[pair[0]]}" already')
     found = [group_of.get(barcode) for barcode in barcodes]

@@ -11,7 +11,7 @@ from splitpy.core.errors import DataError, UsageError, warn
 from splitpy.core.outputs import STANDARD_STREAM, Outputs
 from splitpy.formats.annotation import locus_of, read_columns
 from splitpy.formats.bgzf import MaybeGzipped
-from splitpy.formats.cells import is_comment, words
+from splitpy.formats.cells import by_separator, is_comment, words
 from splitpy.formats.fasta import read_genome, write_record
 from splitpy.formats.streams import require_inputs
 from splitpy.formats.target_names import HAPLOTYPES
@@ -179,12 +179,14 @@ def _read_junctions(path: str) -> dict[str, list[tuple[int, int, int]]]:
     junctions = defaultdict(list)
     for number, line in read_lines(path, is_row):
         if not is_comment(line):
-            name, *bounds = words(line)[:3]
+            name, *bounds = (by_separator(line.strip(), "\t") if "\t" in line else words(line))[:3]
             if len(bounds) < 2 or not all(bound.isdecimal() and len(bound) < 20 for bound in bounds):
                 raise DataError(
                     f"{path}:{number}: expected a chromosome, and the first and last base of an intron"
                 )
             junctions[name].append((int(bounds[0]), int(bounds[1]), number))
+    if not junctions:
+        warn(f"{path}: lists no junction")
     return junctions
 
 

@@ -1,5 +1,6 @@
 import contextlib
 import random
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -109,30 +110,8 @@ def test_ref_and_count_find_a_virus_and_not_its_host(splitpy, folder):
     )
     reads = [virus[10:100], reverse_complement(virus[401:491]), host[85:175]]
     write_fastq("1.fq", ["A" * 16 + umi * 10 for umi in "ACG"]), write_fastq("2.fq", reads)
-    assert (
-        splitpy(*["ref", "--aa", "--d-list", "host.fa", "-i", "x.idx", "-g", "t2g.txt", "virus.fa"]).code == 0
-    )
-    assert (
-        splitpy(
-            *[
-                "count",
-                "--aa",
-                "-x",
-                "10xv2",
-                "-w",
-                "NONE",
-                "-i",
-                "x.idx",
-                "-g",
-                "t2g.txt",
-                "-o",
-                "out",
-                "1.fq",
-                "2.fq",
-            ]
-        ).code
-        == 0
-    )
+    assert splitpy(*shlex.split("ref --aa --d-list host.fa -i x.idx -g t2g.txt virus.fa")).code == 0
+    assert splitpy(*shlex.split("count --aa -x 10xv2 -w NONE -i x.idx -g t2g.txt -o out 1.fq 2.fq")).code == 0
     counts = read_counts("out/counts_unfiltered/cells_x_genes")
     assert (counts.genes, counts.counts.toarray().tolist()) == (["rdrp", "other"], [[2, 0]])
 

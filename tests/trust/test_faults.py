@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import errno
+import gc
 import itertools
 import os
 import resource
@@ -16,8 +17,11 @@ from unittest import mock
 import pytest
 
 from benchmarks.commands import LINES, again, words
+from splitpy.core.errors import DataError
 from splitpy.core.outputs import Output
 from splitpy.core.signals import uninterrupted
+from splitpy.formats.annotated import Annotated, Table, write_h5ad
+from splitpy.formats.matrix_blocks import read_shape
 from tests import fastq
 from tests.trust.results import SPLITPY, differing, error_of, files_in, without_records
 
@@ -81,6 +85,20 @@ def test_a_full_disk_at_any_stage_leaves_the_earlier_results(call, name):
             result = call(again(LINES[name]))
         assert (result.code, differing(files_in(), earlier)) == (1, [])
         assert cause in error_of(result.stderr)
+
+
+@pytest.mark.process
+@pytest.mark.parametrize("size", [0, *range(500, 70_000, 7000)])
+def test_a_full_disk_under_h5py_gives_one_error_and_prints_nothing(inputs, folder, capfd, size):
+    shape = read_shape(matrix := inputs / "tcc.mtx")
+    rows, columns = (Table("name", list(map(str, range(count))), {}) for count in shape[:2])
+    with (
+        files_of_at_most(size),
+        pytest.raises(DataError, match=r"x\.h5ad: cannot be written: File too large"),
+    ):
+        write_h5ad("x.h5ad", Annotated([matrix], {"again": matrix}, rows, columns))
+    gc.collect()
+    assert capfd.readouterr().err == ""
 
 
 def as_a_user():

@@ -2,6 +2,7 @@ import contextlib
 import gzip
 import lzma
 import random
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -71,24 +72,7 @@ def test_haplotypes_and_their_transcripts_are_the_genome_with_its_variants(split
         Path("x.gtf").write_text(gtf_of("c", genes))
         Path("lifted.fa").write_bytes(splitpy("split", "--lift", "--diploid", "g.fa", "x.vcf", "S").stdout)
         assert (
-            splitpy(
-                *[
-                    "ref",
-                    "--vcf",
-                    "x.vcf",
-                    "--sample",
-                    "S",
-                    "-i",
-                    "NONE",
-                    "-g",
-                    "t2g",
-                    "-f1",
-                    "cdna",
-                    "g.fa",
-                    "x.gtf",
-                ]
-            ).code
-            == 0
+            splitpy(*shlex.split("ref --vcf x.vcf --sample S -i NONE -g t2g -f1 cdna g.fa x.gtf")).code == 0
         )
         lifted, transcripts = sequences_in("lifted.fa"), sequences_in("cdna")
     assert lifted == {
@@ -173,7 +157,7 @@ def test_lift_writes_annotations_windows_and_junctions(splitpy, folder):
     assert Path("k.fa").read_text() == ">chr1:3-6\nCCTGG\n>v1 chr1:5-10\nGGAC\n"
     Path("sj.tab").write_text("chr1\t5\t8\t1\n")
     assert (
-        splitpy(*["split", "--lift", "--kmer-sj", "--kmer-length", "4", "g.fa", "sj.tab"]).stdout
+        splitpy(*shlex.split("split --lift --kmer-sj --kmer-length 4 g.fa sj.tab")).stdout
         == b">chr1:5-8\nACCACG\n"
     )
 
@@ -295,3 +279,14 @@ def test_a_gene_at_90_to_10_is_counted_within_3_points(run, library, workflow, f
     record_property("shares", (left[:4] / (left + right)[:4]).tolist())
     assert left[:4] / (left + right)[:4] == pytest.approx(shares[:4], abs=0.03)
     assert (left + right)[4:].tolist() == [0, 0] and undecided[4:].min() > 3000
+
+
+@pytest.mark.parametrize(
+    ("table", "code", "told"),
+    [("c\t\t5\t8\n", 1, "sj.tab:1: expected a chromosome"), ("", 0, "lists no junction")],
+)
+def test_a_table_of_junctions_with_a_gap_or_no_row_is_told(splitpy, folder, table, code, told):
+    Path("sj.tab").write_text(table)
+    genome = write_fasta("g.fa", ["ACGT" * 5], "c")
+    result = splitpy("split", "--lift", "--kmer-sj", "--kmer-length", "4", genome, "sj.tab")
+    assert (result.code, told in result.stderr) == (code, True)

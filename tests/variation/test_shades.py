@@ -14,6 +14,7 @@ from splitpy.formats.fasta import read_fasta
 from splitpy.formats.matrix import read_counts
 from splitpy.index.store import Index
 from splitpy.variation.enrichment import compare_groups
+from splitpy.variation.groups import NO_GROUP, read_groups
 from splitpy.workflows.index import build_index
 from tests import fastq
 from tests.index import brute_force
@@ -182,10 +183,25 @@ def test_quant_gives_a_shade_nothing(run):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "AAAA\tT cell\nCCCC\tA\nGGGG\tT\xa0cell\n",
+        '"","barcode","cluster"\n"1","AAAA-1","T cell"\n"2","CCCC-1","A"\n"3","GGGG-1","T cell"\n',
+        "group;barcode\nA;cccc\nT cell;aaaa\nT cell;gggg\n",
+    ],
+)
+def test_a_table_of_groups_gives_one_result_however_it_is_laid_out(folder, text):
+    Path("groups").write_text(text, encoding="utf-8")
+    names, numbers = read_groups("groups", ["AAAA", "CCCC", "GGGG", "TTTT"])
+    assert (names, numbers.tolist()) == (["A", "T cell"], [1, 0, 1, NO_GROUP])
+
+
+@pytest.mark.parametrize(
     ("groups", "cause"),
     [
         ("AAAA\tx\nAAAA\ty\n", 'groups:2: AAAA is in the group "x" already'),
-        ("AAAA\tx\nCCCC\n", "groups:2: expected a barcode and then its group"),
+        ("AAAA\tx\nCCCC\n", "groups:2: expected a barcode and its group"),
+        ("1,AAAA,x\n2,CCCC,\n", "groups:2: expected a barcode and its group"),
         ("AAAA\tx\nCCCC\tx\n", "give two groups"),
         ("GGGGG\tx\n", "it has GGGGG, and the matrix AAAA"),
     ],
