@@ -64,7 +64,7 @@ LINES = {
     "IN/drops/genome.fa IN/x.vcf S",
     "ref --vcf": f"ref --vcf IN/x.vcf --sample S -i x.idx -g t2g.txt -f1 c.fa --overwrite {_ANNOTATED}",
     "index --aa": "index --aa -i x.idx -d IN/n.fa IN/proteins.fa",
-    "count --aa": f"count --aa -i IN/proteins.idx -g NONE -x 10xv2 -w NONE -o out {_DROPS}",
+    "count --aa": f"count --aa -i IN/proteins.idx -g NONE -x 10xv2 -w NONE --loom -o out {_DROPS}",
     "simulate": f"simulate -x swift-seq {_GENOME} -n 30000 --cells 20 -o out",
 }
 OTHERS = "demo", "warm", "completion"  # they only call those above, or read nothing

@@ -53,7 +53,7 @@ def test_a_read_only_install_runs_the_demo(folder, source):
         subprocess.run(["chmod", "-R", "u+w", "env"], check=True)
         shutil.rmtree("env")
     assert version.stdout == f"splitpy, version {__version__}\n"
-    assert (demo.returncode, "warning" in demo.stderr.lower()) == (0, False), demo.stderr
+    assert (demo.returncode, "Warning" in demo.stderr) == (0, False), demo.stderr  # as Python spells it
     assert any(Path().glob("*/*/report.html"))
 
 

@@ -37,7 +37,8 @@ def test_the_wheel_holds_every_module_grammar_and_preset(tmp_path):
         shutil.copytree(ROOT / folder, source / folder, ignore=ignored)
     expected = {
         f"splitpy/{path.relative_to(source)}".replace("splitpy/splitpy/", "splitpy/")
-        for path in source.rglob("*.*")
+        for path in source.rglob("*")
+        if path.is_file()
     }
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)

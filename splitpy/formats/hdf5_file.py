@@ -1,15 +1,18 @@
 """A file for HDF5 to write to. After a failed write, HDF5 cannot close a file, and crashes at exit."""
 
+import contextlib
 import io
 import os
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from splitpy.core.errors import DataError
+from splitpy.core.errors import DataError, file_error
 from splitpy.core.outputs import StrPath
+from splitpy.formats.text import encode
 
 
-class UnfailingFile(io.FileIO):
-    """Once a write has failed, the rest are held in memory. Call `check` often, and after HDF5 has closed."""
+class _UnfailingFile(io.FileIO):
+    """Once a write has failed, the rest are held in memory."""
 
     def __init__(self, path: StrPath) -> None:
         super().__init__(path, "w+")
@@ -49,3 +52,22 @@ class UnfailingFile(io.FileIO):
         except OSError as error:
             self._error = self._error or error
             return size or 0
+
+
+@contextlib.contextmanager
+def new_hdf5(path: StrPath) -> Iterator[tuple[Any, Callable[[], None]]]:
+    """An `h5py.File`, and a function to call often, which raises once a write has failed."""
+    import h5py
+
+    try:
+        raw = _UnfailingFile(path)
+    except OSError as error:
+        raise file_error(path, error) from None
+    with raw, h5py.File(raw, "w") as file:
+        yield file, raw.check
+    raw.check()
+
+
+def as_utf8(texts: Iterable[str]) -> list[str]:
+    """HDF5 takes only UTF-8, so the bytes of an unknown code page are spelled out."""
+    return [text if text.isascii() else encode(text).decode(errors="backslashreplace") for text in texts]

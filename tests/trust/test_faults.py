@@ -21,6 +21,7 @@ from splitpy.core.errors import DataError
 from splitpy.core.outputs import Output
 from splitpy.core.signals import uninterrupted
 from splitpy.formats.annotated import Annotated, Table, write_h5ad
+from splitpy.formats.loom import write_loom
 from splitpy.formats.matrix_blocks import read_shape
 from tests import fastq
 from tests.trust.results import SPLITPY, differing, error_of, files_in, without_records
@@ -88,15 +89,17 @@ def test_a_full_disk_at_any_stage_leaves_the_earlier_results(call, name):
 
 
 @pytest.mark.process
-@pytest.mark.parametrize("size", [0, *range(500, 70_000, 7000)])
-def test_a_full_disk_under_h5py_gives_one_error_and_prints_nothing(inputs, folder, capfd, size):
+@pytest.mark.parametrize("share", [0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])
+@pytest.mark.parametrize("write", [write_h5ad, write_loom])
+def test_a_full_disk_under_h5py_gives_one_error_and_prints_nothing(inputs, folder, capfd, write, share):
     shape = read_shape(matrix := inputs / "tcc.mtx")
     rows, columns = (Table("name", list(map(str, range(count))), {}) for count in shape[:2])
+    write("whole.h5", data := Annotated([matrix], {"again": matrix}, rows, columns))
     with (
-        files_of_at_most(size),
-        pytest.raises(DataError, match=r"x\.h5ad: cannot be written: File too large"),
+        files_of_at_most(int(share * os.path.getsize("whole.h5"))),
+        pytest.raises(DataError, match=r"x\.h5: cannot be written: File too large"),
     ):
-        write_h5ad("x.h5ad", Annotated([matrix], {"again": matrix}, rows, columns))
+        write("x.h5", data)
     gc.collect()
     assert capfd.readouterr().err == ""
 

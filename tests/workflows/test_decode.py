@@ -42,8 +42,9 @@ def test_real_barcodes_decode_to_the_tags_in_splitcodes_names(splitpy, shared):
 
 def test_what_cannot_decode_is_refused(splitpy, folder):
     Path("config").write_text("groups tags\ng AC\n")
+    Path("other").write_text("g AC\n")
     Path("cut").write_text("g\ta\t3\t1\n")
     fastq.assert_refused(splitpy("decode", "-c", "config"), 2, "use --mapping")
     fastq.assert_refused(splitpy("decode", "-c", "config", "-B", "g"), 2, "depend on -N")
-    fastq.assert_refused(splitpy("decode", "-m", "config"), 1, "config:1:")
+    fastq.assert_refused(splitpy("decode", "-m", "other"), 1, "other:1:")
     fastq.assert_refused(splitpy("decode", "-m", "cut"), 1, "cut or edited")

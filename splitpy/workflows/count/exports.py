@@ -3,9 +3,10 @@
 import itertools
 from pathlib import Path
 
-from splitpy.formats.annotated import Annotated, Table, write_h5ad, write_loom
+from splitpy.formats.annotated import Annotated, Table, write_h5ad
 from splitpy.formats.cellranger import write_cellranger
 from splitpy.formats.ec import read_classes
+from splitpy.formats.loom import write_loom
 from splitpy.workflows.count.matrices import Counts
 from splitpy.workflows.count.options import ALLELES, PARTS
 from splitpy.workflows.count.plan import CountPlan

@@ -16,7 +16,6 @@ from splitpy.calling.rule import Rule
 from splitpy.core.errors import DataError, UsageError, note
 from splitpy.core.outputs import STANDARD_STREAM, StrPath
 from splitpy.counting.options import check_options
-from splitpy.formats.annotated import require_loom
 from splitpy.formats.onlist import Column, read_onlist
 from splitpy.formats.streams import require_inputs
 from splitpy.formats.t2g import GeneMap, check_gene_map, read_gene_names, read_names
@@ -237,8 +236,6 @@ def make_plan(reads: Sequence[StrPath], options: CountOptions) -> CountPlan:
     """The quick checks come first."""
     if options.memory is not None and options.memory < LEAST_MEMORY:
         raise UsageError(f"{options.memory:,} bytes of memory are too few: give a size such as 500M or 4G")
-    if options.loom:
-        require_loom()
     library = describe_library(reads, options)
     inputs = input_files(reads, library, options)
     results_in(options.output, library).check(inputs, overwrite=options.overwrite)
