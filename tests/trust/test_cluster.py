@@ -14,6 +14,8 @@ from splitpy.workflows.cluster import launch
 from tests.trust.results import SPLITPY, differing, error_of, files_in, without_records
 from tests.trust.test_faults import wait_until
 
+pytestmark = pytest.mark.slow
+
 INDEX = "-i IN/x.idx -g IN/t2g.txt"
 LANES = "a1.fq a2.fq b1.fq b2.fq c1.fq c2.fq"
 SEQUENTIAL = """

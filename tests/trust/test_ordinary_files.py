@@ -17,6 +17,8 @@ from splitpy.formats import bgzf
 from tests import fastq
 from tests.trust.results import error_of, files_in
 
+pytestmark = pytest.mark.slow
+
 try:
     from compression import zstd
 except ImportError:

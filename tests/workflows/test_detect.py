@@ -12,6 +12,8 @@ from splitpy.workflows.detect import advice, choose_assay, detect
 from splitpy.workflows.simulate import simulate
 from tests.fastq import assert_refused, parse, random_bases, write
 
+pytestmark = pytest.mark.slow
+
 SIMULATED = [
     *("10x-v2", "10x-v3", "10x-v4", "indrop", "smart-seq3"),
     *("split-seq-v1", "split-seq-v2", "split-seq-long", "swift-seq", "swift-seq-5-round"),

@@ -14,6 +14,8 @@ from splitpy.formats.matrix import read_matrix
 from splitpy.simulate.truth import Truth
 from tests import fastq
 
+pytestmark = pytest.mark.slow
+
 SPLINT = "GCAGGCGCTCACTGG"
 CDNA = "CTTCATTCCATCTTACCATTCACTCATTACCTCTATCCAC"
 

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.process
+
 # In a process of its own, where no other test has called a kernel.
 SCRIPT = """
 import importlib, json, pkgutil, sys

@@ -9,6 +9,8 @@ import pytest
 from splitpy.core import progress
 from splitpy.formats.onlist import shipped_onlist
 
+pytestmark = pytest.mark.slow
+
 COUNT = "count -i x.idx -g t2g.txt -o out"
 NAC = "count -x 10xv2 -i nac.idx -g nac.t2g -o out"
 

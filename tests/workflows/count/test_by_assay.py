@@ -15,6 +15,8 @@ from splitpy.counting.genomes import two_genomes
 from splitpy.formats.matrix import read_counts
 from splitpy.simulate.truth import Truth
 
+pytestmark = pytest.mark.slow
+
 COUNT = "count -t 2 -i x.idx -g t2g.txt -o out"
 STEM, CELLS = "out/counts_unfiltered/cells_x_genes", "out/counts_filtered/cells_x_genes"
 
