@@ -170,6 +170,13 @@ def _lift_variants(genome: str, vcf: str, sample: str, options: LiftOptions, out
         )
 
 
+def _junction_cells(line: str) -> list[str]:
+    """Tabs and blanks may mix, as in splitcode, but an empty cell between tabs keeps its place."""
+    if "\t" not in line:
+        return words(line)
+    return [word for cell in by_separator(line.strip(), "\t") for word in cell.split() or [""]]
+
+
 def _read_junctions(path: str) -> dict[str, list[tuple[int, int, int]]]:
     """STAR's SJ.out.tab: the first and the last base of each intron, from 1. Each comes with its line."""
 
@@ -179,7 +186,7 @@ def _read_junctions(path: str) -> dict[str, list[tuple[int, int, int]]]:
     junctions = defaultdict(list)
     for number, line in read_lines(path, is_row):
         if not is_comment(line):
-            name, *bounds = (by_separator(line.strip(), "\t") if "\t" in line else words(line))[:3]
+            name, *bounds = _junction_cells(line)[:3]
             if len(bounds) < 2 or not all(bound.isdecimal() and len(bound) < 20 for bound in bounds):
                 raise DataError(
                     f"{path}:{number}: expected a chromosome, and the first and last base of an intron"

@@ -290,3 +290,11 @@ def test_a_table_of_junctions_with_a_gap_or_no_row_is_told(splitpy, folder, tabl
     genome = write_fasta("g.fa", ["ACGT" * 5], "c")
     result = splitpy("split", "--lift", "--kmer-sj", "--kmer-length", "4", genome, "sj.tab")
     assert (result.code, told in result.stderr) == (code, True)
+
+
+@pytest.mark.parametrize("row", ["c\t5\t8\t+", "c 5 8", "c\t5 8\t+", "c   5\t8  +", "c 5 8\t", '"c",5,8'])
+def test_tabs_and_blanks_may_mix_in_a_table_of_junctions(splitpy, folder, row):
+    Path("sj.tab").write_text(f"{row}\n")
+    genome = write_fasta("g.fa", [GENOME], "c")
+    result = splitpy("split", "--lift", "--kmer-sj", "--kmer-length", "4", genome, "sj.tab")
+    assert result.stdout == b">c:5-8\nACCACG\n"
