@@ -8,9 +8,10 @@ from splitpy.core.buffers import Buffer
 from splitpy.core.dna import CODE_OF, NOT_A_BASE
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array, Row, kernel, widen
-from splitpy.core.outputs import STANDARD_STREAM, StrPath
+from splitpy.core.outputs import StrPath
 from splitpy.formats.bus import MOST_BASES, RECORD, BusHeader, Records
 from splitpy.formats.cells import has_bases
+from splitpy.formats.streams import display_name
 from splitpy.formats.text import decode, read_line_blocks
 
 _NEWLINE, _COMMENT, _MINUS, _ZERO, _NINE = b"\n#-09"
@@ -166,7 +167,7 @@ class TextParser:
             records = self._records.reserve(len(block) // _SHORTEST_LINE + 1)
             count, lines, fault = _parse_lines(np.frombuffer(block, np.uint8), self._lengths, records)
             if fault:
-                name = "standard input" if path == STANDARD_STREAM else path
+                name = display_name(path)
                 line, cause = decode(block.split(b"\n")[lines]), _CAUSES[fault].format(*self._lengths)
                 raise DataError(f"{name}:{lines_before + lines + 1}: {cause}, but found {line[:100]!r}")
             lines_before += lines

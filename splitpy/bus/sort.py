@@ -27,7 +27,7 @@ from splitpy.bus.spill import Spill, SpilledRun
 from splitpy.core.errors import UsageError
 from splitpy.core.intrinsics import copy_bytes, leading_zeros, prefetch
 from splitpy.core.kernel import Array, kernel
-from splitpy.core.pool import Turn, run_ordered
+from splitpy.core.pool import Turn, run_ordered, run_over
 from splitpy.core.progress import Progress
 from splitpy.formats.bus import RECORD, BusReader, Records
 
@@ -259,7 +259,7 @@ class Sorter:
             return
         sizes = [min(self.batch_size, self._waiting - at) for at in range(0, self._waiting, self.batch_size)]
         batches = map(_Batch, self.workspaces, sizes)
-        run_ordered(lambda: lambda: next(batches, None), lambda: self._store, len(sizes))
+        run_over(batches, lambda: self._store, len(sizes))
         self._waiting = 0
         if self._is_full():  # now, because merging needs the workspaces
             self._spill_arena()

@@ -1,7 +1,6 @@
 """Genomes or reads, as pieces of letters in which an N ends each sequence."""
 
 import itertools
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,14 +8,13 @@ import numpy as np
 from splitpy.core.errors import DataError
 from splitpy.core.intrinsics import copy_bytes
 from splitpy.core.kernel import Array, kernel
-from splitpy.core.limits import NAME_BYTES, size_text
 from splitpy.core.outputs import StrPath
 from splitpy.formats.chunks import Chunk
+from splitpy.formats.fasta_pieces import joined_letters
 from splitpy.formats.read_ahead import parse_reads
 from splitpy.formats.streams import InputStream
 
 PIECE_BASES = 1 << 22
-_HEADER = re.compile(rb">[^\n]*")
 _GAP = ord("N")
 
 
@@ -37,25 +35,12 @@ def _of_reads(stream: InputStream) -> Iterator[bytes]:
         yield out.tobytes()
 
 
-def _of_fasta(stream: InputStream) -> Iterator[bytes]:
-    """It holds no whole chromosome, and runs no Python for each record."""
-    rest = b""
-    while block := stream.read(PIECE_BASES):
-        block = rest + block
-        open_header = block.find(b">", block.rfind(b"\n") + 1)
-        block, rest = (block, b"") if open_header < 0 else (block[:open_header], block[open_header:])
-        if len(rest) > NAME_BYTES:
-            raise DataError(f"{stream.name}: a header is longer than the limit of {size_text(NAME_BYTES)}")
-        yield _HEADER.sub(b"N", block).translate(None, b" \t\r\n\x1a")
-    yield b"N"
-
-
 def read_pieces(path: StrPath, k: int) -> Iterator[bytearray]:
     """Each k-mer lies whole in just one piece."""
     pending, is_first = bytearray(), True
     with InputStream(path, text=True) as stream:
         is_fasta = stream.head.lstrip().startswith(b">")
-        for letters in (_of_fasta if is_fasta else _of_reads)(stream):
+        for letters in joined_letters(stream, PIECE_BASES) if is_fasta else _of_reads(stream):
             if is_first and 4 * len(letters.translate(None, b"ACGTUNXacgtunx-.")) > max(len(letters), 80):
                 raise DataError(f"{stream.name}: is not DNA or RNA: give nucleotide sequences")
             pending += letters

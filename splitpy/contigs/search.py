@@ -20,7 +20,7 @@ from splitpy.core.buffers import Buffer
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import StrPath
-from splitpy.core.pool import Turn, map_ordered, run_ordered
+from splitpy.core.pool import Turn, map_ordered, run_over
 from splitpy.core.progress import Progress
 from splitpy.index.memory import Budget
 from splitpy.index.pieces import packed
@@ -95,11 +95,9 @@ def _distribute(search: Search, shape: Shape, scratch: Scratch, stored: list[_St
 
         return work
 
-    numbers = iter(range(len(stored)))
-    run_ordered(
-        lambda: lambda: next(numbers, None), make_worker, search.budget.workers(search.threads, _CUTTER_BYTES)
-    )
-    for path in (path for path, found in zip(search.paths, has_kmers, strict=True) if not found):
+    run_over(range(len(stored)), make_worker, search.budget.workers(search.threads, _CUTTER_BYTES))
+    if not all(has_kmers):
+        path = search.paths[has_kmers.index(False)]
         raise DataError(f"{path}: has no k-mer of {search.k} bases: check the file, or give a smaller -k")
 
 
@@ -206,11 +204,9 @@ def find_contigs(search: Search, consume: Consumer) -> Array:
         # The joiner's buffers are no larger than a worker's.
         each = 8 * _PART_WORDS + _NODE_BYTES * bases // partitions
         threads = min(partitions, max(1, int(budget.spare // each) - 1), search.threads)
-        joiner, numbers = _Joiner(shape, waiting, consume), iter(range(partitions))
+        joiner = _Joiner(shape, waiting, consume)
         with Progress("tracing", partitions, "partitions") as progress:
-            run_ordered(
-                lambda: lambda: next(numbers, None),
-                lambda: _Tracer(search, shape, runs, joiner, shared, progress),
-                threads,
+            run_over(
+                range(partitions), lambda: _Tracer(search, shape, runs, joiner, shared, progress), threads
             )
     return shared

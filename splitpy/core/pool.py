@@ -116,6 +116,14 @@ def run_ordered(
         raise pool.failures[min(pool.failures)]
 
 
+def run_over(
+    items: Iterable[Batch], make_worker: Callable[[], Callable[[Batch, Turn], None]], threads: int
+) -> None:
+    """`run_ordered` for batches that need no buffers of a taker's own. None of them may be None."""
+    waiting = iter(items)
+    run_ordered(lambda: lambda: next(waiting, None), make_worker, threads)
+
+
 def map_ordered(
     function: Callable[[Batch], Result],
     items: Iterable[Batch],
@@ -130,4 +138,4 @@ def map_ordered(
         with turn("consume"):
             consume(result)
 
-    run_ordered(lambda: lambda: next(boxed, None), lambda: process, threads)
+    run_over(boxed, lambda: process, threads)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitpy.core.kernel import Array
-from splitpy.core.pool import Turn, run_ordered
+from splitpy.core.pool import Turn, run_over
 from splitpy.counting.bootstraps import Bootstraps, share_moments
 from splitpy.counting.hits import HitBatch, read_hits
 from splitpy.counting.molecules import Rules
@@ -97,5 +97,5 @@ def write_matrices(
         return process
 
     workers = threads if resolver.is_parallel else min(threads, 1)
-    run_ordered(lambda: lambda: next(batches, None), make_worker, workers)
+    run_over(batches, make_worker, workers)
     return fates

@@ -9,6 +9,7 @@ from isal import isal_zlib
 from splitpy.core.outputs import Output, Outputs, StrPath
 
 HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+LARGEST_BLOCK = 1 << 16
 BLOCK_BYTES = 0xFF00  # leaves room for data that deflating makes longer
 _OVERHEAD = len(HEADER) + 2 + 8
 _HIGHEST_ISAL_LEVEL = 2  # above it, zlib is slower but makes smaller files

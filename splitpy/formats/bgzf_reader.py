@@ -11,12 +11,11 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from splitpy.core.buffers import Buffer
-from splitpy.formats.bgzf import END_OF_FILE, block_size
+from splitpy.formats.bgzf import END_OF_FILE, LARGEST_BLOCK, block_size
 
 PIECE_BYTES = 1 << 18  # of the file, for one thread at a time
 _MOST_THREADS = 8  # more would only wait for the one that parses
 _HEADER_BYTES = 18
-_LARGEST_BLOCK = 1 << 16
 _MOST_INFLATED_BYTES = 1 << 21  # of a piece, however well it was compressed
 
 
@@ -34,7 +33,7 @@ def _whole_blocks(data: bytes) -> tuple[int, int]:
     while size < _MOST_INFLATED_BYTES and (packed := block_size(data[at : at + 4 * _HEADER_BYTES])):
         end = at + packed
         inflated = int.from_bytes(data[end - 4 : end], "little")
-        if not at + _HEADER_BYTES < end <= len(data) or inflated > _LARGEST_BLOCK:
+        if not at + _HEADER_BYTES < end <= len(data) or inflated > LARGEST_BLOCK:
             break
         at, size = end, size + inflated
     return at, size
@@ -65,8 +64,8 @@ class BgzfReader(io.RawIOBase):
     def _read_ahead(self) -> None:
         while self._spare and self._rest is None:
             data = self._unsplit
-            if len(data) < _LARGEST_BLOCK:
-                more = bytearray(max(PIECE_BYTES, _LARGEST_BLOCK))
+            if len(data) < LARGEST_BLOCK:
+                more = bytearray(max(PIECE_BYTES, LARGEST_BLOCK))
                 with contextlib.suppress(EOFError):  # raised again after the blocks before it
                     data += memoryview(more)[: self._source.readinto(more)]
             end, size = _whole_blocks(data)
@@ -78,7 +77,7 @@ class BgzfReader(io.RawIOBase):
             else:
                 # After an empty block, so that what follows is judged as in the middle of a file.
                 rest: Any = _Prefixed(END_OF_FILE + data, self._source)
-                self._rest = isal_zlib._GzipReader(rest, _LARGEST_BLOCK)
+                self._rest = isal_zlib._GzipReader(rest, LARGEST_BLOCK)
 
     def readinto(self, buffer: Any) -> int:
         while True:

@@ -20,7 +20,6 @@ _MAGIC = {
     "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),  # pzstd opens with a skippable frame
 }
 _PIECE_BYTES = 1 << 18
-_LARGEST_BLOCK = 1 << 16
 _ZSTD_WINDOW_BITS = 31  # as `zstd --long=31` writes
 
 
@@ -37,8 +36,8 @@ class _WholeBgzf(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         count = self.source.readinto(buffer)
-        last = memoryview(buffer)[max(0, count - _LARGEST_BLOCK) : count]
-        self.tail = (self.tail + bytes(last))[-_LARGEST_BLOCK:]
+        last = memoryview(buffer)[max(0, count - bgzf.LARGEST_BLOCK) : count]
+        self.tail = (self.tail + bytes(last))[-bgzf.LARGEST_BLOCK :]
         if count == 0 and bgzf.ends_with_data_block(self.tail):
             raise EOFError
         return count

@@ -1,5 +1,6 @@
 """FASTA in pieces of bounded size, for those who need not hold a whole chromosome."""
 
+import re
 from collections.abc import Iterator
 
 from splitpy.core.errors import DataError
@@ -11,6 +12,24 @@ from splitpy.formats.text import decode
 
 _PIECE_BYTES = 1 << 22
 _WHITESPACE = b" \t\r\n\x1a"
+_HEADER = re.compile(rb">[^\n]*")
+
+
+def _check_header(stream: InputStream, length: int) -> None:
+    if length > NAME_BYTES:
+        raise DataError(f"{stream.name}: a header is longer than the limit of {size_text(NAME_BYTES)}")
+
+
+def joined_letters(stream: InputStream, size: int) -> Iterator[bytes]:
+    """All sequences, with an N for each header and one at the end. No Python runs for each record."""
+    rest = b""
+    while block := stream.read(size):
+        block = rest + block
+        open_header = block.find(b">", block.rfind(b"\n") + 1)
+        block, rest = (block, b"") if open_header < 0 else (block[:open_header], block[open_header:])
+        _check_header(stream, len(rest))
+        yield _HEADER.sub(b"N", block).translate(None, _WHITESPACE)
+    yield b"N"
 
 
 def read_fasta_pieces(path: StrPath) -> Iterator[str | bytes]:
@@ -26,10 +45,7 @@ def read_fasta_pieces(path: StrPath) -> Iterator[str | bytes]:
                 if begun:
                     yield piece[at:mark].translate(None, _WHITESPACE)
                 while (at := piece.find(b"\n", mark)) < 0:
-                    if len(piece) - mark > NAME_BYTES:
-                        raise DataError(
-                            f"{stream.name}: a header is longer than the limit of {size_text(NAME_BYTES)}"
-                        )
+                    _check_header(stream, len(piece) - mark)
                     piece, mark = piece[mark:] + (stream.read(_PIECE_BYTES) or b"\n"), 0
                 begun = True
                 yield recode(decode(piece[mark + 1 : at].strip()))[0]

@@ -74,8 +74,8 @@ def _other_encoding(head: bytes) -> str | None:
     return None
 
 
-def display_name(path: str) -> str:
-    return "standard input" if path == STANDARD_STREAM else path
+def display_name(path: StrPath) -> str:
+    return "standard input" if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
 
 
 def require_inputs(paths: Iterable[StrPath]) -> None:

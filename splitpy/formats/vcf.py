@@ -73,7 +73,7 @@ def read_calls(path: StrPath, sample: str | None) -> Iterator[Call]:
     """`sample` may be None where the file has only one."""
     import pysam
 
-    name, failures, place = display_name(os.fspath(path)), list[BaseException](), "its header"
+    name, failures, place = display_name(path), list[BaseException](), "its header"
     reading, writing = os.pipe()
     threading.Thread(target=_feed, args=(path, writing, failures), daemon=True).start()
     verbosity, last = pysam.set_verbosity(0), None

@@ -11,7 +11,7 @@ import numpy as np
 
 from splitpy.core.errors import DataError
 from splitpy.core.outputs import Output, StrPath
-from splitpy.core.pool import Turn, run_ordered
+from splitpy.core.pool import Turn, run_over
 from splitpy.index.colours import MOST_TARGETS
 from splitpy.index.dlist import make_d_list
 from splitpy.index.flanks import find_d_list
@@ -50,8 +50,7 @@ def minimizer_length(k: int, bases: int) -> int:
 
 
 def _each(count: int, make_worker: Callable[[], Callable[[int, Turn], None]], threads: int) -> None:
-    numbers = iter(range(count))
-    run_ordered(lambda: lambda: next(numbers, None), make_worker, min(threads, count))
+    run_over(range(count), make_worker, min(threads, count))
 
 
 def _index_kmers(
@@ -140,8 +139,12 @@ def write_index(fastas: Sequence[StrPath], output: Output, options: Options) -> 
     writer.append("d_starts", d_list.starts)
     writer.append("d_filter", d_list.filter)
     summary = replace(
-        summary, strings=strings, d_list_kmers=len(d_list.hashes), d_list_overlaps=d_list.overlaps
+        summary,
+        strings=strings,
+        d_list_kmers=len(d_list.hashes),
+        d_list_overlaps=d_list.overlaps,
+        shades=shades,
+        protein=options.protein,
     )
-    summary = replace(summary, shades=shades, protein=options.protein)
     writer.finish(summary)
     return summary

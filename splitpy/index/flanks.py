@@ -16,7 +16,7 @@ from splitpy.core.dna import low_bits
 from splitpy.core.errors import DataError
 from splitpy.core.kernel import Array, kernel
 from splitpy.core.outputs import StrPath
-from splitpy.core.pool import Turn, run_ordered
+from splitpy.core.pool import Turn, run_over
 from splitpy.formats.fasta_pieces import read_fasta_pieces
 from splitpy.index.dlist import DList, d_hash, make_d_list
 from splitpy.index.kmers import (
@@ -173,7 +173,7 @@ class _Search:
 
             return work
 
-        run_ordered(lambda: lambda: next(pieces, None), make_worker, threads)
+        run_over(pieces, make_worker, threads)
 
 
 def _distinct(flanks: Spill, budget: Budget) -> Array:

@@ -1,7 +1,7 @@
 """Explains why an annotation's chromosomes are not in a genome."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from splitpy.core.errors import DataError, warn
 from splitpy.core.outputs import StrPath
@@ -25,13 +25,22 @@ def _examples(names: Sequence[str]) -> str:
     return ", ".join(f'"{name[:60]}"' for name in names[:3]) + (", ..." if len(names) > 3 else "")
 
 
+def _respellings(genome: StrPath, sequences: list[str], missing: Iterable[str]) -> list[str]:
+    """A clause for each missing name that the genome spells in another way."""
+    spelled = {_plain(name): name for name in reversed(sequences)}
+    return [
+        f'"{name}" there is "{spelled[_plain(name)]}" in {genome}'
+        for name in missing
+        if _plain(name) in spelled
+    ]
+
+
 def explain_unknown(genome: StrPath, other: StrPath, sequences: list[str], named: list[str]) -> None:
     """Stop if the other file names a chromosome that the genome lacks."""
     present = set(sequences)
     if missing := [name for name in named if name not in present]:
-        spelled = {_plain(name): name for name in reversed(sequences)}
-        if respelled := next((name for name in missing if _plain(name) in spelled), None):
-            found = f'"{respelled}" there is "{spelled[_plain(respelled)]}" in {genome}'
+        if respelled := _respellings(genome, sequences, missing):
+            found = respelled[0]
         else:
             found = f"it has {_examples(missing)}, which {genome} lacks: that has {_examples(sequences)}"
         raise DataError(f"{other}: chromosome names differ: {found}. Take both files from one source")
@@ -46,9 +55,8 @@ def explain_missing(fasta: StrPath, annotation: StrPath, sequences: list[str], g
     if not lost:
         return
     missing = list(dict.fromkeys(gene.chromosome for gene in lost))
-    spelled = {_plain(name): name for name in reversed(sequences)}
-    respelled = [gene.chromosome for gene in lost if _plain(gene.chromosome) in spelled]
-    both = f'"{respelled[0]}" there is "{spelled[_plain(respelled[0])]}" in {fasta}' if respelled else ""
+    respelled = _respellings(fasta, sequences, (gene.chromosome for gene in lost))
+    both = respelled[0] if respelled else ""
     # Scaffolds are often spelled alike where chromosomes are not, so a few matches prove nothing.
     if len(respelled) > len(genes) - len(lost):
         raise DataError(f"{annotation}: chromosome names differ: {both}. Take both files from one source")

@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from splitpy.assay.layout import Layout, Part, Strand
+from splitpy.core.dna import reverse_complement
 from splitpy.core.pool import Turn, run_ordered
 from splitpy.formats.reads import Batch, ReadSource
 from splitpy.formats.target_names import SHADE
 from splitpy.formats.text import encode
 from splitpy.index.store import Index
 from splitpy.mapping.mapper import MapOptions, Mapper, Mapping
-
-_COMPLEMENT = bytes.maketrans(b"ACGTacgt", b"TGCAtgca")
 
 
 def place_contigs(
@@ -40,10 +39,9 @@ def place_contigs(
             for (number, target), is_reversed in sorted(shades.items()):
                 start, length = spans[number - batch.first].tolist()
                 bases = text[start : start + length].tobytes().upper()
-                lines.append(
-                    b"%b%d\n%b\n"
-                    % (stems[target], number, bases.translate(_COMPLEMENT)[::-1] if is_reversed else bases)
-                )
+                if is_reversed:
+                    bases = reverse_complement(bases.decode("latin-1")).encode("latin-1")
+                lines.append(b"%b%d\n%b\n" % (stems[target], number, bases))
             with turn("write"):
                 write(b"".join(lines))
                 counts[:] += len({number for number, _ in shades}), len(shades)

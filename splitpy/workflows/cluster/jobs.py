@@ -19,7 +19,7 @@ import xxhash
 from splitpy.core.errors import DataError, recording_warnings, warn
 from splitpy.core.kernel import Array
 from splitpy.core.outputs import Output, Outputs
-from splitpy.core.pool import Turn, run_ordered
+from splitpy.core.pool import Turn, run_ordered, run_over
 from splitpy.core.staging import Scratch
 from splitpy.core.state import State, part_of, prefixed
 from splitpy.formats.bus import RECORD, BusReader
@@ -119,8 +119,7 @@ def _replay(manifest: Manifest, shard: Shard, collector: Collector) -> None:
                 output.write(records)
         collector.add(run, records, turn)
 
-    waiting = pieces()
-    run_ordered(lambda: lambda: next(waiting, None), lambda: renumber, reads.plan.options.threads)
+    run_over(pieces(), lambda: renumber, reads.plan.options.threads)
     if digest.hexdigest() != state["digest"]:
         raise _damaged(manifest.records(shard), manifest.figures(shard))
 

@@ -27,9 +27,7 @@ class Shard(NamedTuple):
 
 def require_file(path: StrPath) -> None:
     if not os.path.isfile(path):
-        raise UsageError(
-            f"--executor needs files that every job can read: {display_name(os.fspath(path))} is not one"
-        )
+        raise UsageError(f"--executor needs files that every job can read: {display_name(path)} is not one")
 
 
 def _stamp(path: StrPath) -> tuple[int, int, str]:
