@@ -42,7 +42,7 @@ def _without_title(text: str, source: str) -> str:
             return "\n".join("" if number in titles else line for number, line in enumerate(lines))
         if line.lstrip(' "').startswith(("@nest", "@keep", "@remove")):
             break
-        if not (is_empty(line) or is_comment(line) or line.lstrip(' \t"').startswith("@")):
+        if line and not (is_comment(line) or line.lstrip(' \t"').startswith("@")):
             titles.append(at)
             if has_bases(line) or len(titles) > _MOST_TITLE_LINES:
                 break

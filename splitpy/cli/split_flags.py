@@ -167,12 +167,8 @@ SECTIONS = {
     "": [_flag(f"--{name}", "", "") for name in ("disable-n", "show-not-found", "webasm")],
 }
 _OPTIONS = [option for section in SECTIONS.values() for option in section]
-_LATER = (
-    "assay",
-    "no_trim",
-    "no_name_check",
-    "contaminants",
-)  # --ass and --con keep the meaning that splitcode gives them
+# So that --ass and --con keep the meaning that splitcode gives them.
+_LATER = ("assay", "no_trim", "no_name_check", "contaminants")
 
 
 def _unabbreviated(name: str) -> str:

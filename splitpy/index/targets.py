@@ -188,11 +188,12 @@ def _read_distinguished(
     """One target a name. Where all names are numbers, they are the targets' numbers."""
     numbers: dict[str, int] = {}
     for place, record in _records(paths):
-        owner, sequence = (
-            numbers.setdefault(record.name, len(numbers)),
-            cleaner.as_bases(record.sequence, place),
-        )
-        held.append((owner, sequence)) if SHADE in record.name else text.add_stretches(sequence, owner)
+        owner = numbers.setdefault(record.name, len(numbers))
+        sequence = cleaner.as_bases(record.sequence, place)
+        if SHADE in record.name:
+            held.append((owner, sequence))
+        else:
+            text.add_stretches(sequence, owner)
     if not all(name.isascii() and name.isdigit() and len(name) < 20 for name in numbers):
         return list(numbers)
     given = [int(name) for name in numbers]

@@ -125,14 +125,11 @@ class Variants:
                 fates.add(Fate.OVERLAPPING)
             else:
                 edits.append(edit)
-                fates |= (
-                    {Fate.UNPHASED}
-                    if edit.is_guessed
-                    else {Fate.HAPLOID}
-                    if len(call.genotype) == 1
-                    else set()
-                )
                 is_applied = True
+                if edit.is_guessed:
+                    fates.add(Fate.UNPHASED)
+                elif len(call.genotype) == 1:
+                    fates.add(Fate.HAPLOID)
         self.applied += is_applied
         self.fates.update(fates)
 
@@ -147,7 +144,8 @@ class Variants:
             for start, bases in claims
             if start < 0 or not _fits(bases.upper().encode(), sequence[start : start + len(bases)].upper())
         ]
-        for start, bases in wrong:
+        if wrong:
+            start, bases = wrong[0]
             found = sequence[start : start + len(bases)].decode(errors="replace")[:20]
             found = found if len(found) and start >= 0 else f"only {len(sequence):,} bases"
             raise DataError(

@@ -90,9 +90,9 @@ def _read_tables(
         for shade, parent in shades_among(transcripts).items():
             listed[shade] = listed[parent]
     classes = describe_classes(targets, GeneMap(genes, gene_of), listed)
-    return by_allele(
-        classes, np.array(second_alleles(list(transcripts)), np.bool_)
-    ) if alleles else classes, genes
+    if alleles:
+        classes = by_allele(classes, np.array(second_alleles(list(transcripts)), np.bool_))
+    return classes, genes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,9 +16,8 @@ from snakemake.cli import main
 def _stop_when_orphaned(descriptor: int) -> None:
     os.read(descriptor, 1)
     jobs = psutil.Process().children(recursive=True)
-    os.kill(
-        os.getpid(), signal.SIGINT
-    )  # Snakemake cancels a cluster's jobs, but leaves local ones to the terminal
+    # Snakemake cancels a cluster's jobs, but leaves local ones to the terminal.
+    os.kill(os.getpid(), signal.SIGINT)
     for job in jobs:
         with contextlib.suppress(psutil.Error):
             job.terminate()
